@@ -1,0 +1,24 @@
+type ViewConstructor = new (memory: ArrayBufferLike, offset: number, length: number) => Buffer;
+
+// The class behind every Buffer. Calling it directly skips the argument checks of `Buffer.from`
+// and the `.buffer` look-up of `subarray`, which together cost more than the view itself.
+const species = (Buffer as unknown as { [Symbol.species]?: ViewConstructor })[Symbol.species];
+
+/** A Buffer over `length` bytes of `memory`, without a copy. Hot paths cache `memory`. */
+export const view: (memory: ArrayBufferLike, offset: number, length: number) => Buffer =
+  species === undefined
+    ? (memory, offset, length) => Buffer.from(memory, offset, length)
+    : (memory, offset, length) => new species(memory, offset, length);
+
+/** Whether `message` is a Buffer or any other Uint8Array, of any realm. */
+export function isBytes(message: unknown): message is Uint8Array {
+  return (
+    message instanceof Uint8Array ||
+    (ArrayBuffer.isView(message) && (message as Uint8Array)[Symbol.toStringTag] === 'Uint8Array')
+  );
+}
+
+/** The same bytes as a Buffer, without a copy. */
+export function asBuffer(bytes: Uint8Array): Buffer {
+  return Buffer.isBuffer(bytes) ? bytes : view(bytes.buffer, bytes.byteOffset, bytes.length);
+}
