@@ -1,0 +1,4 @@
+export type { Address, InetAddress, SocketAddress, UnixAddress } from './address.js';
+export type * from './channel.js';
+export { ChannelPipelineError } from './errors.js';
+export { ChannelInputShutdownEvent, ChannelOutputShutdownEvent } from './events.js';

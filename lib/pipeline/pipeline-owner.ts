@@ -1,0 +1,31 @@
+import type { Address } from './address.js';
+import type { Channel, WriteCallback } from './channel.js';
+
+/** What lies beyond the two ends of a pipeline: Netty's `Channel.Unsafe`, and its tail handler. */
+export interface PipelineOwner extends Channel {
+  /** Whether `doWrite` is finished with a small buffer by the time it returns. */
+  readonly copiesSmallWrites: boolean;
+  /** Milliseconds that one handler call may take before a warning; 0 turns the watch off. */
+  readonly slowHandlerThreshold: number;
+
+  /** Never throws, and never calls `done` before it returns. */
+  doWrite(message: unknown, done: WriteCallback | undefined): void;
+  doFlush(): void;
+  doRead(): void;
+  doConnect(address: Address): Promise<void>;
+  doShutdownOutput(): Promise<void>;
+  doClose(): Promise<void>;
+
+  unhandledMessage(message: unknown): void;
+  unhandledUserEvent(event: unknown): void;
+  unhandledError(error: Error): void;
+  /** The end of input has passed every handler. */
+  inputEnded(): void;
+  /** An `async` handler has settled, or the handlers have changed. */
+  handlersChanged(): void;
+
+  /** Reports a failed write to `done`, later, or else to `exceptionCaught`. */
+  failWrite(error: Error, done: WriteCallback | undefined): void;
+  /** Runs `action` in a later task, in the channel's async context. A throw reaches the pipeline. */
+  later(action: () => void): void;
+}
