@@ -1,1 +1,3 @@
-export {};
+export { EmbeddedChannel, type Handlers } from './embedded-channel.js';
+export { EmbeddedEventLoop } from './embedded-event-loop.js';
+export type { EmbeddedChannelOptions } from './memory-channel.js';
