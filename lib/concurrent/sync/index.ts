@@ -1,1 +1,11 @@
-export {};
+export { Condition, type ConditionHandle } from './condition.js';
+export { CountDownLatch } from './count-down-latch.js';
+export { DeadlockError, LockAbandonedError, NotOwnerError, SyncLimitError } from './errors.js';
+export type { ExclusiveLock } from './exclusive-lock.js';
+export type { Lock, LockKind, LockOptions, OwnerOptions } from './lock.js';
+export type { SyncLimits, SyncOptions, WaitOptions } from './options.js';
+export { ReentrantLock } from './reentrant-lock.js';
+export { ReentrantReadWriteLock } from './reentrant-read-write-lock.js';
+export { Semaphore } from './semaphore.js';
+export type { SyncHandle, SyncKind } from './shared-state.js';
+export type { Synchroniser } from './synchroniser.js';
