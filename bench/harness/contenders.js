@@ -65,7 +65,7 @@ function netty(protocol) {
     return ['java', ...flags, '-cp', classPath, 'NettyServer', protocol];
   }
   // The JIT compiler shares the server's one core.
-  return { name: 'netty', command, warmupFactor: 6 };
+  return { name: 'netty', command, warmupFactor: 5 };
 }
 
 const libuv = {
@@ -78,6 +78,9 @@ const libuv = {
   ],
 };
 
-const epoll = { name: 'epoll', command: () => [compileC('epoll-server', ['servers/epoll.c'])] };
+const epoll = {
+  name: 'epoll',
+  command: () => [compileC('epoll-server', ['servers/epoll.c', 'servers/epoll_loop.c'])],
+};
 
 module.exports = { bun, epoll, libuv, netty, nioloop, nodeNet, nodeProgram };

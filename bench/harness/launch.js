@@ -7,6 +7,7 @@ const { onCore } = require('./machine.js');
 // Generous, since a profiler may be starting up or writing its file.
 const GRACE_SECONDS = 60;
 
+/** `promise`, or an error that names `what` if it takes more than `seconds`. */
 async function within(seconds, what, promise) {
   let timer;
   const expired = new Promise((_, reject) => {
@@ -20,21 +21,26 @@ async function within(seconds, what, promise) {
 }
 
 // Other output, such as that of --trace-deopt, is passed on, and may share the report's line.
-function reportLine(stdout) {
+function firstReport(stdout, lines) {
   return new Promise((resolve) => {
     readline.createInterface({ input: stdout }).on('line', (line) => {
       const [other, json] = line.split(REPORT_PREFIX);
       if (other) console.error(other);
-      if (json) resolve(json);
+      if (!json) return;
+      lines.push(json);
+      resolve(json);
     });
   });
 }
 
-/** Resolves with `{ report, stop() }` once the program has reported. */
-async function launch(argv, core, options) {
+/**
+ * Resolves with `{ report, stop() }` once the program has reported; `stop` resolves with its later
+ * reports. The sockets in `inherited` become its descriptors from 3 up.
+ */
+async function launch(argv, core, options, inherited = []) {
   const [command, ...args] = [...options.wrap, ...onCore(core, argv)];
   const child = spawn(command, args, {
-    stdio: ['pipe', 'pipe', 'inherit'],
+    stdio: ['pipe', 'pipe', 'inherit', ...inherited],
     env: { ...process.env, BENCH_SECONDS: options.seconds, BENCH_WARMUP: options.warmup },
   });
   const ended = new Promise((resolve) => {
@@ -46,6 +52,8 @@ async function launch(argv, core, options) {
   const endedEarly = ended.then(({ how }) => {
     throw new Error(`the program ${how} before it reported`);
   });
+
+  const lines = [];
 
   async function wait(seconds, what, promise) {
     try {
@@ -61,11 +69,12 @@ async function launch(argv, core, options) {
     child.stdin.destroy();
     const { failed, how } = await wait(GRACE_SECONDS, 'exit', ended);
     if (failed) throw new Error(`the program ${how}`);
+    return lines.slice(1).map((json) => JSON.parse(json));
   }
 
-  const parsed = reportLine(child.stdout).then((json) => JSON.parse(json));
+  const parsed = firstReport(child.stdout, lines).then((json) => JSON.parse(json));
   const limit = GRACE_SECONDS + options.warmup + options.seconds;
   return { report: await wait(limit, 'report', Promise.race([parsed, endedEarly])), stop };
 }
 
-module.exports = { launch };
+module.exports = { launch, within };

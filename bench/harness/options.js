@@ -1,8 +1,4 @@
-const fs = require('node:fs');
-const path = require('node:path');
-const { parseArgs } = require('node:util');
-const { UsageError } = require('./errors.js');
-const { outputOf } = require('./toolchain.js');
+const { nodeBinary, number, outputFile, readFlags } = require('./flags.js');
 
 const HELP = `Usage: npm run bench -- [flags]
 
@@ -11,8 +7,9 @@ const HELP = `Usage: npm run bench -- [flags]
   --list              name the workloads and their contenders, and stop
   --rounds N          samples of each contender, of which the median counts (default: 3)
   --seconds S         length of a sample (default: 1)
-  --warmup S          load before a contender's first sample (default: 1; Netty gets 6 times that)
-  --json FILE         also write every figure to FILE; "node bench/chart.js FILE" draws it
+  --warmup S          load before a contender's first sample (default: 1.5; Netty gets 5 times that)
+  --json [FILE]       write every figure to FILE, which "node bench/chart.js FILE" draws; with no
+                      FILE, to standard output, and the tables to standard error
   --node PATH         the Node binary for the contenders (default: this one)
   --node-flags=FLAGS  flags for that binary, separated by spaces
   --wrap COMMAND      start each contender under COMMAND, whose words are separated by spaces
@@ -33,7 +30,7 @@ const FLAGS = {
   list: { type: 'boolean' },
   rounds: { type: 'string', default: '3' },
   seconds: { type: 'string', default: '1' },
-  warmup: { type: 'string', default: '1' },
+  warmup: { type: 'string', default: '1.5' },
   json: { type: 'string' },
   node: { type: 'string', default: process.execPath },
   'node-flags': { type: 'string', default: '' },
@@ -41,48 +38,11 @@ const FLAGS = {
   help: { type: 'boolean', short: 'h' },
 };
 
-function number(flag, text, min, max, isWhole = false) {
-  const value = text.trim() === '' ? NaN : Number(text);
-  if (value >= min && value <= max && (!isWhole || Number.isInteger(value))) return value;
-  const kind = isWhole ? 'a whole number' : 'a number';
-  throw new UsageError(`${flag} must be ${kind} from ${min} to ${max}, not "${text}"`);
-}
-
-// npm runs scripts in the package's root, and leaves the user's own folder in INIT_CWD.
-const fromUser = (file) => path.resolve(process.env.INIT_CWD ?? '.', file);
-
-// Checked now, not after minutes of measuring.
-function jsonFile(text) {
-  const file = fromUser(text);
-  try {
-    const existing = fs.statSync(file, { throwIfNoEntry: false });
-    if (existing?.isDirectory()) throw new Error('it is a folder');
-    fs.accessSync(existing ? file : path.dirname(file), fs.constants.W_OK);
-    return file;
-  } catch (error) {
-    throw new UsageError(`--json: cannot write "${text}": ${error.message}`);
-  }
-}
-
-function nodeBinary(text) {
-  const node = text.includes(path.sep) ? fromUser(text) : text;
-  if (node !== '' && /^v\d+\./.test(outputOf(node, ['--version']) ?? '')) return node;
-  throw new UsageError(`--node: "${text}" does not run as Node`);
-}
-
-function readFlags(args) {
-  try {
-    return parseArgs({ args, options: FLAGS }).values;
-  } catch (error) {
-    throw new UsageError(error.message);
-  }
-}
-
 const names = (text) => text?.split(',').map((name) => name.trim());
 const words = (text) => text.split(/\s+/).filter(Boolean);
 
 function parseOptions(args) {
-  const flags = readFlags(args);
+  const flags = readFlags(args, FLAGS);
   return {
     help: flags.help,
     list: flags.list,
@@ -91,7 +51,7 @@ function parseOptions(args) {
     rounds: number('--rounds', flags.rounds, 1, 100, true),
     seconds: number('--seconds', flags.seconds, 0.01, 600),
     warmup: number('--warmup', flags.warmup, 0, 600),
-    json: flags.json === undefined ? undefined : jsonFile(flags.json),
+    json: outputFile('--json', flags.json),
     node: nodeBinary(flags.node),
     nodeFlags: words(flags['node-flags']),
     wrap: words(flags.wrap),

@@ -14,7 +14,7 @@ function times(value) {
   return value === undefined ? '' : `${(Math.floor(value * 100 + 1e-9) / 100).toFixed(2)}×`;
 }
 
-// `alignment` has an "l" or an "r" for each column. Columns with only a heading are left out.
+/** Lines of a table. `alignment` has an "l" or "r" for each column; empty ones are left out. */
 function layOut(alignment, rows) {
   const columns = [...alignment].flatMap((side, column) => {
     const cells = rows.map((row) => row[column]);
@@ -83,4 +83,4 @@ function formatHeader({ machine, settings }) {
   ].join('\n');
 }
 
-module.exports = { figure, formatHeader, formatTargets, formatWorkload, times };
+module.exports = { figure, formatHeader, formatTargets, formatWorkload, layOut, percent, times };

@@ -27,7 +27,7 @@ function runCompiler(command, args) {
  * Builds a C program unless it is up to date, and returns its path. `sources` are relative to
  * bench/. `needs` is `{ header, package }`, for a library that may be absent.
  */
-function compileC(name, sources, { libraries = [], needs } = {}) {
+function compileC(name, sources, { flags = [], libraries = [], needs } = {}) {
   const program = path.join(OUT, name);
   const files = sources.map((source) => path.join(BENCH, source));
   if (!isStale(program, [__filename, ...files.map((file) => path.dirname(file))])) return program;
@@ -41,7 +41,7 @@ function compileC(name, sources, { libraries = [], needs } = {}) {
   // Renamed into place, so that a run beside this one never starts half a program.
   const partial = `${program}.${process.pid}`;
   const linked = libraries.map((library) => `-l${library}`);
-  runCompiler(CC, [...C_FLAGS, '-o', partial, ...files, ...linked]);
+  runCompiler(CC, [...C_FLAGS, ...flags, '-o', partial, ...files, ...linked]);
   fs.renameSync(partial, program);
   return program;
 }
