@@ -1,0 +1,71 @@
+#include "../registry.h"
+#include "exports.h"
+
+namespace nioloop {
+namespace {
+
+using Selectable = Handle<Poller>;
+
+std::string Backend(ThreadState& /*state*/) { return Selector::kName; }
+
+int Open(ThreadState& state, int32_t rebuild_threshold) {
+  auto poller = std::make_shared<Poller>(std::max(rebuild_threshold, 0));
+  const int result = poller->Open();
+  return result < 0 ? result : state.table<Poller>().Add(std::move(poller));
+}
+
+int Register(ThreadState& /*state*/, Selectable poller, int32_t fd, int32_t ops) {
+  return poller->Register(fd, ops);
+}
+
+int SetInterest(ThreadState& /*state*/, Selectable poller, int32_t fd, int32_t ops) {
+  return poller->SetInterest(fd, ops);
+}
+
+void Cancel(ThreadState& /*state*/, Selectable poller, int32_t fd) { poller->Cancel(fd); }
+
+int Select(ThreadState& /*state*/, Selectable poller, Words result, int32_t timeout_ms) {
+  Require(result.size() >= Poller::kResultLength, "the result array is too short");
+  return poller->Select(result.first<Poller::kResultLength>(), std::max(timeout_ms, -1));
+}
+
+int Rebuild(ThreadState& /*state*/, Selectable poller) { return poller->Rebuild(); }
+
+std::vector<double> LastRebuild(ThreadState& /*state*/, Selectable poller) {
+  const RebuildReport& report = poller->last_rebuild();
+  std::vector<double> fields{static_cast<double>(report.error),
+                             static_cast<double>(report.premature_selects),
+                             static_cast<double>(report.keys_moved), report.duration_ms};
+  for (const auto [fd, error] : report.stranded) {
+    fields.push_back(fd);
+    fields.push_back(error);
+  }
+  return fields;
+}
+
+int64_t ShareWaker(ThreadState& /*state*/, Selectable poller) {
+  return Registry<Waker>::Instance().Add(poller->waker());
+}
+
+int Wake(ThreadState& /*state*/, int64_t id) {
+  const auto waker = Registry<Waker>::Instance().Find(id);
+  return waker ? waker->Wake() : -ENOENT;
+}
+
+}  // namespace
+
+void ExportSelector(Exports& exports) {
+  exports.Add<Backend>("selectorBackend");
+  exports.Add<Open>("selectorOpen");
+  exports.Add<CloseHandle<Poller>>("selectorClose");
+  exports.Add<Register>("selectorRegister");
+  exports.Add<SetInterest>("selectorSetInterest");
+  exports.Add<Cancel>("selectorCancel");
+  exports.Add<Select>("selectorSelect");
+  exports.Add<Rebuild>("selectorRebuild");
+  exports.Add<LastRebuild>("selectorLastRebuild");
+  exports.Add<ShareWaker>("selectorShareWaker");
+  exports.Add<Wake>("selectorWake");
+}
+
+}  // namespace nioloop

@@ -1,0 +1,105 @@
+#include "message_queue.h"
+
+#include <algorithm>
+#include <thread>
+
+namespace nioloop {
+
+std::unique_ptr<Message> Message::New(std::span<const uint8_t> head,
+                                      std::span<const uint8_t> body) {
+  const size_t size = head.size() + body.size();
+  std::unique_ptr<Message> message(::new (::operator new(sizeof(Message) + size)) Message(size));
+  auto* bytes = reinterpret_cast<uint8_t*>(message.get() + 1);
+  std::copy(body.begin(), body.end(), std::copy(head.begin(), head.end(), bytes));
+  return message;
+}
+
+MessageQueue::Offered MessageQueue::Reserve(bool force) {
+  const bool bounded = !force && capacity_ != kUnbounded;
+  for (;;) {
+    // Read in this order, `taken` cannot be ahead of `offered`.
+    const uint64_t taken = bounded ? taken_.load(std::memory_order_acquire) : 0;
+    uint64_t offered = offered_.load();
+    if (offered & kClosedBit) return Offered::kClosed;
+    if (bounded && offered - taken >= capacity_) return Offered::kFull;
+    if (offered_.compare_exchange_weak(offered, offered + 1)) return Offered::kAccepted;
+  }
+}
+
+MessageQueue::Offered MessageQueue::Offer(std::unique_ptr<Message>& message, bool force) {
+  if (const Offered outcome = Reserve(force); outcome != Offered::kAccepted) return outcome;
+  queue_.Push(message.release());
+  if (!signalled_.exchange(true)) {
+    const std::lock_guard lock(mutex_);
+    if (wake_) wake_();
+    offer_came_.notify_one();
+  }
+  return Offered::kAccepted;
+}
+
+Message* MessageQueue::Peek() {
+  if (Message* first = queue_.Peek()) return first;
+  // A push that finished before this exchange is seen below. Any other will find the flag clear.
+  signalled_.exchange(false);
+  return queue_.Peek();
+}
+
+void MessageQueue::Pop() {
+  // The node lives on as the stub, which must not hold a socket open.
+  queue_.Peek()->descriptor = {};
+  queue_.Pop();
+  taken_.store(taken_.load(std::memory_order_relaxed) + 1, std::memory_order_release);
+}
+
+uint64_t MessageQueue::size() const {
+  const uint64_t taken = taken_.load(std::memory_order_acquire);
+  return (offered_.load() & ~kClosedBit) - taken;
+}
+
+void MessageQueue::OnWake(std::function<void()> wake) {
+  const std::lock_guard lock(mutex_);
+  wake_ = std::move(wake);
+  if (wake_ && signalled_.load()) wake_();
+}
+
+void MessageQueue::Wait(std::chrono::milliseconds timeout) {
+  std::unique_lock lock(mutex_);
+  offer_came_.wait_for(lock, timeout, [&] { return signalled_.load(); });
+}
+
+void MessageQueue::Watch(const std::shared_ptr<MessageQueue>& watcher,
+                         std::unique_ptr<Message> notice) {
+  {
+    const std::lock_guard lock(mutex_);
+    if (!retired_) {
+      std::erase_if(watchers_, [](const Watcher& old) { return old.queue.expired(); });
+      watchers_.push_back({watcher, std::move(notice)});
+      return;
+    }
+  }
+  watcher->Offer(notice, true);
+}
+
+void MessageQueue::Retire() {
+  Close();
+  while (size() > 0) {
+    if (queue_.Peek() != nullptr) {
+      Pop();
+    } else {
+      std::this_thread::yield();  // A producer is between its reservation and its link.
+    }
+  }
+  std::vector<Watcher> watchers;
+  {
+    const std::lock_guard lock(mutex_);
+    retired_ = true;
+    wake_ = nullptr;
+    watchers.swap(watchers_);
+  }
+  // A watcher that refuses its notice has closed too, and waits for nothing.
+  for (auto& [queue, notice] : watchers) {
+    if (const auto watcher = queue.lock()) watcher->Offer(notice, true);
+  }
+}
+
+}  // namespace nioloop
