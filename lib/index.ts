@@ -1,10 +1,13 @@
 export * from './codec/index.js';
 export * from './handler/index.js';
-export type { EventLoop, ScheduledTask, Task } from './loop/event-loop.js';
+export * from './loop/index.js';
+export type { SystemError } from './native/system-error.js';
 export * from './pipeline/index.js';
+export * from './selector/index.js';
 export * from './stream/index.js';
 export * from './timer/index.js';
 export * from './tls/index.js';
+export * from './transport/index.js';
 export {
   AbortError,
   ChannelClosedError,
@@ -14,3 +17,4 @@ export {
   RejectedExecutionError,
   UnsupportedError,
 } from './util/errors.js';
+export type { Handle } from './util/handle.js';

@@ -55,6 +55,7 @@ export abstract class AbstractChannel<Config extends BaseChannelConfig = BaseCha
   private input = Input.Open;
   private wasActive = false;
   private isTornDown = false;
+  private cutShort = false;
   // Made on first use, so that an idle connection does not pay for them.
   private unread: Inbox | undefined = undefined;
   private whenClosed: Deferred<void> | undefined = undefined;
@@ -109,9 +110,13 @@ export abstract class AbstractChannel<Config extends BaseChannelConfig = BaseCha
   get inbox(): Inbox {
     if (this.unread === undefined) {
       this.unread = new Inbox(this);
-      if (this.isTornDown || this.input >= Input.Drained) this.unread.end();
+      if (this.isTornDown || this.input >= Input.Drained) this.endInbox();
     }
     return this.unread;
+  }
+
+  protected get staysOpenAfterInput(): boolean {
+    return this.config.allowHalfOpen === true;
   }
 
   protected get wantsToRead(): boolean {
@@ -205,7 +210,7 @@ export abstract class AbstractChannel<Config extends BaseChannelConfig = BaseCha
       this.input = Input.Drained;
       this.unread?.end();
     }
-    if (this.input === Input.Drained && this.isIdle && !this.config.allowHalfOpen) {
+    if (this.input === Input.Drained && this.isIdle && !this.staysOpenAfterInput) {
       this.closeAfterInput();
     }
   }
@@ -252,17 +257,24 @@ export abstract class AbstractChannel<Config extends BaseChannelConfig = BaseCha
 
   /** The last events of a closed channel. Call it once, from a task of its own. */
   protected tearDown(): void {
+    this.cutShort = this.input === Input.Open;
     this.input = Input.Finished;
     this.settleWritability();
     if (this.wasActive) this.handlers.fireChannelInactive();
     this.handlers.fireChannelUnregistered();
     this.handlers.clear();
     this.isTornDown = true;
-    this.unread?.end();
+    this.endInbox();
     this.whenClosed?.resolve();
     if (diagnostics.close.hasSubscribers) {
       diagnostics.close.publish({ channel: this, error: this.closeCause });
     }
+  }
+
+  /** A consumer that comes late must not take a broken connection for one that ended well. */
+  private endInbox(): void {
+    if (this.cutShort && this.closeCause !== undefined) this.unread?.fail(this.closeCause);
+    this.unread?.end();
   }
 
   private get hasConsumer(): boolean {

@@ -2,3 +2,4 @@ export type { Address, InetAddress, SocketAddress, UnixAddress } from './address
 export type * from './channel.js';
 export { ChannelPipelineError } from './errors.js';
 export { ChannelInputShutdownEvent, ChannelOutputShutdownEvent } from './events.js';
+export { FileRegion, FileTruncatedError } from './file-region.js';

@@ -1,0 +1,92 @@
+import { addon } from '../native/addon.js';
+
+/** IOV_MAX, on both systems. */
+export const MAX_PIECES = 1024;
+/** What one `io_uring_enter` takes. */
+export const MAX_TRANSFERS = 256;
+
+// The layout that native/binding/io_binding.cc reads.
+const RESULT = 1;
+const PIECE_COUNT = 2;
+const TRANSFER_WORDS = 3;
+const PIECE_WORDS = 3;
+const MAX_PLANNED_PIECES = 4000;
+
+/** A batch of reads or of writes, described in one typed array so that it costs one native call. */
+export class TransferPlan {
+  /** Sockets in the plan. */
+  count = 0;
+  private readonly words = new Int32Array(
+    MAX_TRANSFERS * TRANSFER_WORDS + MAX_PLANNED_PIECES * PIECE_WORDS,
+  );
+  private readonly starts = new Int32Array(MAX_TRANSFERS);
+  private readonly buffers: Uint8Array[];
+  private bufferCount = 1;
+  private pieces = 0;
+  private length = 0;
+
+  /** Most pieces lie in `shared`, which the addon then looks up once. */
+  constructor(
+    private readonly io: number,
+    private readonly shared: Uint8Array,
+  ) {
+    this.buffers = [shared];
+  }
+
+  /** Whether another transfer of the largest size might not fit. */
+  get isFull(): boolean {
+    return this.count === MAX_TRANSFERS || this.pieces + MAX_PIECES > MAX_PLANNED_PIECES;
+  }
+
+  /** Starts a socket's transfer. At least one `add` must follow. */
+  begin(fd: number): void {
+    const start = (this.starts[this.count++] = this.length);
+    this.words[start] = fd;
+    this.words[start + PIECE_COUNT] = 0;
+    this.length += TRANSFER_WORDS;
+  }
+
+  /** Adds bytes to the transfer. Returns false once it can take no more pieces. */
+  add(bytes: Uint8Array, start: number, end: number): boolean {
+    const { words, buffers, length } = this;
+    const counter = this.starts[this.count - 1] + PIECE_COUNT;
+    if (bytes !== this.shared && bytes !== buffers[this.bufferCount - 1]) {
+      buffers[this.bufferCount++] = bytes;
+    }
+    const buffer = bytes === this.shared ? 0 : this.bufferCount - 1;
+    const continuesLast =
+      words[counter] > 0 &&
+      words[length - 3] === buffer &&
+      words[length - 2] + words[length - 1] === start;
+    if (continuesLast) {
+      words[length - 1] += end - start;
+      return true;
+    }
+    words[length] = buffer;
+    words[length + 1] = start;
+    words[length + 2] = end - start;
+    this.length += PIECE_WORDS;
+    this.pieces++;
+    return ++words[counter] < MAX_PIECES;
+  }
+
+  receive(): void {
+    addon.ioReceive(this.io, this.words, this.length, this.buffers, this.bufferCount);
+  }
+
+  send(): void {
+    addon.ioSend(this.io, this.words, this.length, this.buffers, this.bufferCount);
+  }
+
+  /** The bytes that a transfer moved, or a negative errno. It stays readable until the next `begin`. */
+  result(index: number): number {
+    return this.words[this.starts[index] + RESULT];
+  }
+
+  /** Empties the plan, and lets go of its buffers. */
+  clear(): void {
+    for (let i = 1; i < this.bufferCount; i++) this.buffers[i] = this.shared;
+    this.bufferCount = 1;
+    this.count = this.pieces = this.length = 0;
+  }
+}
