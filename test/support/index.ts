@@ -1,0 +1,5 @@
+export { onCleanup } from './cleanup';
+export * from './events';
+export * from './loops';
+export * from './programs';
+export * from './sockets';
