@@ -1,7 +1,9 @@
 import { once } from 'node:events';
 import { join } from 'node:path';
-import { setTimeout as delay } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
+import { until } from '../../support';
+
+export { until };
 
 export const FAIRNESS = [{ fair: false }, { fair: true }];
 
@@ -30,7 +32,10 @@ export class Thread {
 /** Threads that the tests of one file share. */
 export function useThreads(count: number) {
   const threads: Thread[] = [];
-  beforeAll(() => void threads.push(...Array.from({ length: count }, () => new Thread())));
+  beforeAll(() => {
+    threads.push(...Array.from({ length: count }, () => new Thread()));
+    return Promise.all(threads.map(({ worker }) => once(worker, 'online')));
+  });
   afterAll(() => Promise.all(threads.map(({ worker }) => worker.terminate())));
   return threads;
 }
@@ -38,14 +43,6 @@ export function useThreads(count: number) {
 export const sharedCells = (count: number) => new Int32Array(new SharedArrayBuffer(count * 4));
 
 export const entriesOf = (log: Int32Array) => [...log.subarray(1, log[0] + 1)];
-
-export async function until(isTrue: () => boolean) {
-  const deadline = performance.now() + 20_000;
-  while (!isTrue()) {
-    if (performance.now() > deadline) throw new Error(`Never true: ${isTrue}`);
-    await delay(1);
-  }
-}
 
 export const queued = (target: { getQueueLength(): number }, length: number) =>
   until(() => target.getQueueLength() === length);
