@@ -1,1 +1,3 @@
-export {};
+export { HashedWheelTimer, type HashedWheelTimerOptions } from './hashed-wheel-timer.js';
+export { RepeatedTimer, type RepeatedTimerOptions } from './repeated-timer.js';
+export type { Timeout } from './timeout.js';
