@@ -4,6 +4,7 @@ export * from './loop/index.js';
 export type { SystemError } from './native/system-error.js';
 export * from './pipeline/index.js';
 export * from './selector/index.js';
+export * from './pool/index.js';
 export * from './stream/index.js';
 export * from './timer/index.js';
 export * from './tls/index.js';
