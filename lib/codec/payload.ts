@@ -1,0 +1,12 @@
+import { isBytes } from '../buffer/view.js';
+import { show } from '../util/checks.js';
+import { EncoderError } from './errors.js';
+
+/** The bytes of an outbound message. Anything else is refused: unframed, it would derail the peer. */
+export function payloadOf(encoder: object, message: unknown): Uint8Array {
+  if (isBytes(message)) return message;
+  if (typeof message === 'string') return Buffer.from(message);
+  throw new EncoderError(
+    `${encoder.constructor.name} needs bytes or a string, not ${show(message)}`,
+  );
+}
