@@ -20,7 +20,13 @@ import { warn } from '../util/warn.js';
 import { PipelineChannel } from './pipeline-channel.js';
 
 /** What a peer or the network does in the ordinary course of things: not worth a warning. */
-const DISCONNECTS: readonly unknown[] = ['ECONNRESET', 'EPIPE', 'ENOTCONN', 'ETIMEDOUT'];
+const DISCONNECTS: readonly unknown[] = [
+  'ECONNRESET',
+  'EPIPE',
+  'ENOTCONN',
+  'ETIMEDOUT',
+  'ERR_TLS_TRUNCATED',
+];
 
 /** How far the end of input has come. */
 const enum Input {
@@ -51,6 +57,7 @@ export abstract class AbstractChannel<Config extends BaseChannelConfig = BaseCha
 
   private autoReading: boolean;
   private suspensions = 0;
+  private readsForced = false;
   private awaitingHandlers = false;
   private input = Input.Open;
   private wasActive = false;
@@ -120,7 +127,7 @@ export abstract class AbstractChannel<Config extends BaseChannelConfig = BaseCha
   }
 
   protected get wantsToRead(): boolean {
-    return (this.autoReading || this.readRequested) && this.suspensions === 0;
+    return ((this.autoReading || this.readRequested) && this.suspensions === 0) || this.readsForced;
   }
 
   whenWritable(): Promise<void> {
@@ -147,6 +154,17 @@ export abstract class AbstractChannel<Config extends BaseChannelConfig = BaseCha
 
   resumeReads(): void {
     if (--this.suspensions === 0) this.readInterestChanged();
+  }
+
+  forceReads(forced: boolean): void {
+    this.readsForced = forced;
+    this.readInterestChanged();
+  }
+
+  discardUnread(): boolean {
+    const found = this.unread !== undefined && this.unread.length > 0;
+    while (this.unread?.length) this.unread.shift();
+    return found;
   }
 
   /**

@@ -1,7 +1,7 @@
 import { retain } from '../buffer/borrowed.js';
 import { asBuffer, isBytes } from '../buffer/view.js';
 import type { ChannelHandler, ChannelHandlerContext } from '../pipeline/channel.js';
-import { END_OF_INPUT } from '../pipeline/events.js';
+import { DISCARD_INPUT, END_OF_INPUT } from '../pipeline/events.js';
 import type { HandlerContext } from '../pipeline/handler-context.js';
 import { checkInteger, checkOptions } from '../util/checks.js';
 import { Queue } from '../util/queue.js';
@@ -43,6 +43,8 @@ export abstract class ByteToMessageDecoder<Out = Buffer> implements ChannelHandl
   #halted = false;
   /** Nothing more is decoded, ever. */
   #finished = false;
+  /** What is left of the current read is dropped. */
+  #dropsRest = false;
   #hasRead = false;
   #hasFired = false;
 
@@ -112,6 +114,22 @@ export abstract class ByteToMessageDecoder<Out = Buffer> implements ChannelHandl
     });
   }
 
+  /** @internal */
+  [DISCARD_INPUT](ctx: ChannelHandlerContext<Out>): boolean {
+    const found = this.#input.readableBytes > 0;
+    if (this.#busy) {
+      this.#dropsRest = this.#halted = true;
+    } else if (found) {
+      // `decode` has seen these bytes, and only it knows what it has made of them.
+      this.#input.clear();
+      this.reportFatalError(
+        ctx,
+        new DecoderError('A plaintext message was unfinished as TLS began'),
+      );
+    }
+    return found;
+  }
+
   handlerRemoved(ctx: ChannelHandlerContext<Out>): void {
     this.#halted = true;
     this.#inTurn(() => this.#handOver(ctx));
@@ -140,8 +158,9 @@ export abstract class ByteToMessageDecoder<Out = Buffer> implements ChannelHandl
     if (this.#finished) return;
     const input = this.#input;
     this.#hasRead = true;
-    this.#halted = false;
+    this.#halted = this.#dropsRest = false;
     this.#feed(ctx, asBuffer(message));
+    if (this.#dropsRest) input.clear();
     if (input.readableBytes > this.#maxBufferedBytes && !this.#finished && !ctx.isRemoved) {
       this.reportFatalError(ctx, tooLong('A message', 'maxBufferedBytes', this.#maxBufferedBytes));
     }

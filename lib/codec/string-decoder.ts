@@ -3,7 +3,7 @@ import { TextDecoder } from 'node:util';
 import { copyOf } from '../buffer/slab.js';
 import { asBuffer, isBytes } from '../buffer/view.js';
 import type { ChannelHandler, ChannelHandlerContext } from '../pipeline/channel.js';
-import { END_OF_INPUT } from '../pipeline/events.js';
+import { DISCARD_INPUT, END_OF_INPUT } from '../pipeline/events.js';
 import type { HandlerContext } from '../pipeline/handler-context.js';
 import { checkBoolean, checkOptions } from '../util/checks.js';
 import { ByteToMessageDecoder } from './byte-to-message-decoder.js';
@@ -104,6 +104,13 @@ export class StringDecoder implements ChannelHandler<Buffer, string> {
   [END_OF_INPUT](ctx: ChannelHandlerContext<string>): void {
     this.#flush(ctx);
     ctx.fireEndOfInput();
+  }
+
+  /** @internal */
+  [DISCARD_INPUT](): boolean {
+    const found = this.#unfinished !== undefined;
+    this.#unfinished = this.#textDecoder = undefined;
+    return found;
   }
 
   handlerRemoved(ctx: ChannelHandlerContext<string>): void {

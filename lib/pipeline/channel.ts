@@ -1,7 +1,7 @@
 // A channel, its pipeline, contexts and handlers all name each other, so their types share a file.
 import type { EventLoop } from '../loop/event-loop.js';
 import type { Address, SocketAddress } from './address.js';
-import type { END_OF_INPUT } from './events.js';
+import type { DISCARD_INPUT, END_OF_INPUT } from './events.js';
 
 /**
  * Told how a write ended: without an error once the kernel has taken every byte. It is called
@@ -164,6 +164,11 @@ export interface ChannelHandler<In = unknown, Out = In> {
    * @internal
    */
   [END_OF_INPUT]?: (ctx: ChannelHandlerContext<Out>) => unknown;
+  /**
+   * TLS is starting, so the input that the handler holds must never be delivered.
+   * @internal
+   */
+  [DISCARD_INPUT]?: (ctx: ChannelHandlerContext<Out>) => boolean;
 }
 
 /** A handler of any message type. */

@@ -18,3 +18,6 @@ export class ChannelOutputShutdownEvent {
  * forgot to pass it on would keep every connection open for ever.
  */
 export const END_OF_INPUT: unique symbol = Symbol('endOfInput');
+
+/** Keys the decoders' method that drops buffered input, and returns whether there was any. */
+export const DISCARD_INPUT: unique symbol = Symbol('discardInput');

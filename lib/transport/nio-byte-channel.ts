@@ -30,6 +30,7 @@ export abstract class NioByteChannel
   protected stash: Buffer | undefined = undefined;
   private heldBytes = 0;
   private unwritable = false;
+  private handlerRefusesWrites = false;
 
   constructor(loop: NioEventLoop, config: SocketConfig) {
     super(loop, config);
@@ -56,7 +57,7 @@ export abstract class NioByteChannel
   }
 
   get isWritable(): boolean {
-    return !this.unwritable && this.isOutputOpen;
+    return !this.unwritable && this.isOutputOpen && !this.handlerRefusesWrites;
   }
 
   get isReading(): boolean {
@@ -85,6 +86,10 @@ export abstract class NioByteChannel
   holdBytes(delta: number): void {
     this.heldBytes += delta;
     this.checkWaterMarks();
+  }
+
+  refuseWrites(): void {
+    this.handlerRefusesWrites = true;
   }
 
   ready(ops: number): void {
