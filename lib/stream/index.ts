@@ -1,1 +1,1 @@
-export {};
+export { type ChannelDuplex, toDuplex } from './channel-duplex.js';
