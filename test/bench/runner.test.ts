@@ -61,6 +61,12 @@ test('--only and --peers choose by name, suite or prefix', () => {
   expect(chosen('--only', 'tcp', '--peers', 'nioloop-host')).toEqual(['ping: nioloop-host']);
 });
 
+test('--json without a file means standard output', () => {
+  expect(parseOptions(['--json']).json).toBe('-');
+  expect(parseOptions(['--json', '--rounds', '2'])).toMatchObject({ json: '-', rounds: 2 });
+  expect(parseOptions([]).json).toBeUndefined();
+});
+
 test.each([
   [['--only', 'smal'], /--only: "smal" matches none of .*small/],
   [['--only', 'small', '--peers', 'deno'], /--peers: "deno" matches none of .*node:net/],
