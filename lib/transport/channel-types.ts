@@ -1,6 +1,6 @@
 import type { NioEventLoop } from '../loop/nio-event-loop.js';
 import type { Address, InetAddress, SocketAddress } from '../pipeline/address.js';
-import type { Channel } from '../pipeline/channel.js';
+import type { Channel, PipelineChain } from '../pipeline/channel.js';
 import type { SocketOptionValues } from './socket-options.js';
 
 /** A channel on a kernel socket. */
@@ -80,6 +80,8 @@ export interface OutboundDatagram {
 
 /** A UDP socket, bound or connected. An error does not close it. */
 export interface DatagramChannel extends NetworkChannel {
+  /** Its handlers. The first one reads `Datagram`s. */
+  readonly pipeline: PipelineChain<Datagram> & Channel['pipeline'];
   /** The address that it is bound to. */
   readonly localAddress: SocketAddress;
   /** Joins a multicast group, on the interface with address `via` (IPv6: `'::%name'`) or any. */

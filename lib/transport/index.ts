@@ -5,3 +5,5 @@ export type * from './channel-types.js';
 export { ServerBootstrap } from './server-bootstrap.js';
 export type { ListeningDescriptor, ServerBootstrapOptions } from './server-bootstrap.js';
 export type { SocketOptionValues } from './socket-options.js';
+export { DatagramBootstrap } from './datagram-bootstrap.js';
+export type { DatagramBootstrapOptions } from './datagram-bootstrap.js';

@@ -79,8 +79,7 @@ export class ReadBatch {
     const { plan, readers } = this;
     plan.clear();
     for (let slot = 0; slot < readers.length; slot++) {
-      const reader = readers.shift() as Reader;
-      readers.push(reader);
+      const reader = readers.at(slot) as Reader;
       plan.begin(reader.fd);
       if (!reader.readsInBulk)
         plan.add(this.arena, slot * SLOT_STRIDE, slot * SLOT_STRIDE + READ_SIZE);

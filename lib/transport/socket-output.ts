@@ -96,7 +96,8 @@ export class SocketOutput extends OutboundBuffer implements Writer {
     let offered = 0;
     plan.begin(fd);
     while (entry !== null && entry !== this.unflushed && entry.region === null) {
-      const hasRoom: boolean = entry.start === entry.end || plan.add(entry.bytes, entry.start, entry.end);
+      const hasRoom: boolean =
+        entry.start === entry.end || plan.add(entry.bytes, entry.start, entry.end);
       offered += entry.end - entry.start;
       entry = hasRoom && offered < ENOUGH_TO_SEND ? entry.next : null;
     }

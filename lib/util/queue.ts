@@ -21,6 +21,13 @@ export class Queue<T> {
     return this.items[this.head];
   }
 
+  /** The item with `index` older ones before it, left in place. */
+  at(index: number): T | undefined {
+    return index < this.count
+      ? this.items[(this.head + index) & (this.items.length - 1)]
+      : undefined;
+  }
+
   /** Removes and returns the oldest item. */
   shift(): T | undefined {
     if (this.count === 0) return undefined;
