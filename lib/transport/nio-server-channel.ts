@@ -41,6 +41,8 @@ export class NioServerChannel extends NioChannel<ServerConfig> implements Server
   readonly remoteAddress = undefined;
   readonly isWritable = false;
   readonly isOutputOpen = false;
+  /** How a `ChannelGroup`, which knows no transport, tells a listener from a connection. */
+  readonly isListener = true;
   private readonly removeFile: (() => void) | undefined;
   private errorPause: ScheduledTask | undefined = undefined;
   private acceptorClosed: Promise<void> | undefined = undefined;
