@@ -31,6 +31,7 @@ const MAX_SLOTS = 2 ** 16;
 const LAST_TICK = 2 ** 52;
 /** Timeouts run or moved before the loop gets back to its sockets. */
 const WORK_PER_TURN = 1024;
+const KEPT_ROWS = 4096;
 
 /**
  * Timeouts by the million: O(1) to add and to cancel, never early, and at most one tick late on an
@@ -41,7 +42,7 @@ export class HashedWheelTimer {
   private readonly loop: EventLoop & { readonly isTerminated?: boolean };
   private readonly tickDuration: number;
   private readonly maxPending: number;
-  private readonly wheel: Wheel;
+  private wheel: Wheel<WheelTimeout>;
   private pending = 0;
   /** The timer's one task on the loop, due at `wakeTick`. No bucket needs attention before then. */
   private wakeUp: ScheduledTask | undefined = undefined;
@@ -81,6 +82,7 @@ export class HashedWheelTimer {
     }
 
     const { wheel, tickDuration } = this;
+    const { table } = wheel;
     const now = this.loop.now();
     // The wheel does not turn while it sleeps, so it catches up here.
     const present = Math.floor(now / tickDuration);
@@ -89,9 +91,11 @@ export class HashedWheelTimer {
     const earliest = Math.max(present, wheel.cursor) + 1;
     const tick = Math.min(Math.max(Math.ceil((now + delay) / tickDuration), earliest), LAST_TICK);
     const bucket = wheel.bucketFor(tick);
-    if (bucket.tick < this.wakeTick) this.wakeAt(bucket.tick);
-    const timeout = new WheelTimeout(this, task, tick);
-    timeout.linkAfter(bucket.prev);
+    if (table.tick(bucket) < this.wakeTick) this.wakeAt(table.tick(bucket));
+    const row = table.allocate(tick);
+    const timeout = new WheelTimeout(this, row, task);
+    table.setItem(row, timeout);
+    table.linkAfter(table.previous(bucket), row);
     if (this.pending++ === 0) this.updateReference();
     return timeout;
   }
@@ -102,8 +106,9 @@ export class HashedWheelTimer {
     this.isStopped = true;
     this.wakeUp?.cancel();
     this.wakeUp = undefined;
-    const unfired = [...this.wheel];
+    const unfired = this.wheel.table.allItems();
     for (const timeout of unfired) timeout.cancel();
+    this.shrink();
     return unfired;
   }
 
@@ -122,7 +127,8 @@ export class HashedWheelTimer {
   }
 
   /** @internal */
-  timeoutRemoved(): void {
+  remove(row: number): void {
+    this.wheel.table.release(row);
     // The wake-up stays booked: a timer that empties and fills in turn would pay dearly to move it.
     if (--this.pending === 0) this.updateReference();
   }
@@ -160,6 +166,12 @@ export class HashedWheelTimer {
     this.isExpiring = false;
     this.wakeTick = Infinity;
     if (next !== Infinity) this.wakeAt(next);
+    else this.shrink();
+  }
+
+  /** Lets an empty wheel give back the memory of its busiest moment. */
+  private shrink(): void {
+    if (this.wheel.table.capacity > KEPT_ROWS) this.wheel = new Wheel(this.wheel.slots);
   }
 
   /** Does one turn's share of what is due, and returns the tick at which there is more to do. */

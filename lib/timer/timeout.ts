@@ -16,73 +16,50 @@ export interface Timeout {
 /** @internal */
 export interface TimeoutOwner {
   /** Called exactly once for each timeout, when it is cancelled or expires. */
-  timeoutRemoved(): void;
+  remove(row: number): void;
 }
 
 const CANCELLED = -1;
 const EXPIRED = -2;
 
 /**
- * A link in a bucket's ring. There may be millions, so it has five fields (64 bytes) and no more:
- * `tick` doubles as the state, and a ring needs no pointer to its bucket.
+ * The handle of a row in a wheel's table. Each field costs a million timeouts 8 MB and the
+ * collector's time, so `row` doubles as the state.
  * @internal
  */
 export class WheelTimeout implements Timeout {
   // Declared, not defined: a defined field would be stored twice.
-  declare readonly owner: TimeoutOwner;
+  declare private readonly owner: TimeoutOwner;
+  declare private row: number;
   declare readonly task: Task;
-  declare tick: number;
-  declare prev: WheelTimeout;
-  declare next: WheelTimeout;
 
-  constructor(owner: TimeoutOwner, task: Task, tick: number) {
+  constructor(owner: TimeoutOwner, row: number, task: Task) {
     this.owner = owner;
+    this.row = row;
     this.task = task;
-    this.tick = tick;
-    this.prev = this;
-    this.next = this;
   }
 
   get isCancelled(): boolean {
-    return this.tick === CANCELLED;
+    return this.row === CANCELLED;
   }
 
   get isExpired(): boolean {
-    return this.tick === EXPIRED;
+    return this.row === EXPIRED;
   }
 
   cancel(): boolean {
-    if (this.tick < 0) return false;
-    this.finish(CANCELLED);
+    if (this.row < 0) return false;
+    this.owner.remove(this.row);
+    this.row = CANCELLED;
     return true;
   }
 
   expire(): void {
-    this.finish(EXPIRED);
-  }
-
-  linkAfter(prev: WheelTimeout): void {
-    const { next } = prev;
-    this.prev = prev;
-    this.next = next;
-    prev.next = next.prev = this;
-  }
-
-  unlink(): void {
-    const { prev, next } = this;
-    prev.next = next;
-    next.prev = prev;
-    // A handle that the user keeps must not keep its old neighbours.
-    this.prev = this.next = this;
+    this.owner.remove(this.row);
+    this.row = EXPIRED;
   }
 
   [inspect.custom](): string {
     return `Timeout { ${this.isCancelled ? 'cancelled' : this.isExpired ? 'expired' : 'pending'} }`;
-  }
-
-  private finish(state: number): void {
-    this.tick = state;
-    this.unlink();
-    this.owner.timeoutRemoved();
   }
 }

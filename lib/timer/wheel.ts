@@ -1,11 +1,6 @@
-import { noop } from '../util/promises.js';
-import { WheelTimeout } from './timeout.js';
+import { NO_ROW, RingTable } from './ring-table.js';
 
 const OUTER_SLOTS = 64;
-const NOBODY = { timeoutRemoved: noop };
-
-/** A ring's sentinel. It has the class of the other links, so that list code sees one shape. */
-type Bucket = WheelTimeout;
 
 /**
  * One level of a hierarchical timing wheel, and through `outer` all the coarser ones. It counts in
@@ -16,19 +11,21 @@ type Bucket = WheelTimeout;
  * its bucket's time comes and it moves inwards. So a timeout is handled once for each level, not
  * once for each revolution. Tick numbers outgrow 32 bits, hence divisions in place of masks.
  */
-export class Wheel {
-  private readonly buckets: (Bucket | undefined)[];
-  private outer: Wheel | undefined = undefined;
+export class Wheel<T> {
+  /** Each bucket's ring, made on first use. */
+  private readonly buckets: Int32Array;
+  private outer: Wheel<T> | undefined = undefined;
   /** The first tick of the present revolution. */
   private start = 0;
   /** The present tick. Nothing is due before it. */
   cursor = 0;
 
   constructor(
-    private readonly slots: number,
+    readonly slots: number,
     private readonly width: number = 1,
+    readonly table: RingTable<T> = new RingTable(),
   ) {
-    this.buckets = new Array<Bucket | undefined>(slots).fill(undefined);
+    this.buckets = new Int32Array(slots);
   }
 
   /** Moves to `tick`, which must not be past `nextTick()`. */
@@ -38,12 +35,12 @@ export class Wheel {
     this.outer?.advanceTo(tick);
   }
 
-  /** The bucket in which a timeout for `tick` waits. Its own `tick` is when it needs attention. */
-  bucketFor(tick: number): Bucket {
+  /** The bucket in which a timeout for `tick` waits. Its own tick is when it needs attention. */
+  bucketFor(tick: number): number {
     const slot = Math.floor((tick - this.start) / this.width);
     if (slot >= this.slots) return (this.outer ?? this.grow()).bucketFor(tick);
-    const bucket = (this.buckets[slot] ??= new WheelTimeout(NOBODY, noop, 0));
-    bucket.tick = this.start + slot * this.width;
+    const bucket = (this.buckets[slot] ||= this.table.newRing());
+    this.table.setTick(bucket, this.start + slot * this.width);
     return bucket;
   }
 
@@ -51,8 +48,7 @@ export class Wheel {
   nextTick(): number {
     const outer = this.outer?.nextTick() ?? Infinity;
     for (let slot = this.presentSlot; slot < this.slots; slot++) {
-      const bucket = this.occupied(slot);
-      if (bucket !== undefined) return Math.min(bucket.tick, outer);
+      if (this.isOccupied(slot)) return Math.min(this.table.tick(this.buckets[slot]), outer);
     }
     return outer;
   }
@@ -62,40 +58,35 @@ export class Wheel {
    * front of its new bucket, so that it stays ahead of any that were added in the meantime.
    */
   cascadeOne(): boolean {
+    const { table } = this;
     for (let level = this.outer; level !== undefined; level = level.outer) {
-      const last = level.occupied(level.presentSlot)?.prev;
-      if (last === undefined) continue;
-      last.unlink();
-      last.linkAfter(this.bucketFor(last.tick));
+      const slot = level.presentSlot;
+      if (!level.isOccupied(slot)) continue;
+      const last = table.previous(level.buckets[slot]);
+      table.unlink(last);
+      table.linkAfter(this.bucketFor(table.tick(last)), last);
       return true;
     }
     return false;
   }
 
   /** The oldest timeout of the present tick, once nothing is left to cascade. */
-  firstDue(): WheelTimeout | undefined {
-    return this.occupied(this.presentSlot)?.next;
-  }
-
-  *[Symbol.iterator](): Generator<WheelTimeout> {
-    for (const bucket of this.buckets) {
-      if (bucket === undefined) continue;
-      for (let link = bucket.next; link !== bucket; link = link.next) yield link;
-    }
-    if (this.outer !== undefined) yield* this.outer;
+  firstDue(): T | undefined {
+    const slot = this.presentSlot;
+    return this.isOccupied(slot) ? this.table.item(this.table.next(this.buckets[slot])) : undefined;
   }
 
   private get presentSlot(): number {
     return Math.floor((this.cursor - this.start) / this.width);
   }
 
-  private occupied(slot: number): Bucket | undefined {
+  private isOccupied(slot: number): boolean {
     const bucket = this.buckets[slot];
-    return bucket === undefined || bucket.next === bucket ? undefined : bucket;
+    return bucket !== NO_ROW && this.table.next(bucket) !== bucket;
   }
 
-  private grow(): Wheel {
-    this.outer = new Wheel(OUTER_SLOTS, this.slots * this.width);
+  private grow(): Wheel<T> {
+    this.outer = new Wheel(OUTER_SLOTS, this.slots * this.width, this.table);
     this.outer.advanceTo(this.cursor);
     return this.outer;
   }

@@ -2,6 +2,7 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import fc from 'fast-check';
 import { HashedWheelTimer, RepeatedTimer, type Timeout } from 'nioloop';
 import { EmbeddedEventLoop } from 'nioloop/testing';
+import { captureWarnings } from '../support';
 
 const DAY = 86_400_000;
 const noop = () => {};
@@ -17,13 +18,6 @@ function watchWakeUps(loop: EmbeddedEventLoop, onWake: () => void) {
   const schedule = loop.schedule.bind(loop);
   loop.schedule = (task, delay) => schedule(() => (task(), onWake()), delay);
 }
-
-function captureWarnings() {
-  const spy = jest.spyOn(process, 'emitWarning').mockImplementation(noop);
-  return () => spy.mock.calls.map(([text]) => text);
-}
-
-afterEach(() => jest.restoreAllMocks());
 
 describe('HashedWheelTimer', () => {
   // Quarters of a millisecond are exact in floating point, so the model needs no tolerance.
@@ -136,6 +130,12 @@ describe('HashedWheelTimer', () => {
     expect(added).toBeGreaterThan(5004);
     expect(fired).toEqual([...Array(added).keys()]);
     expect(Math.max(...perTurn)).toBeLessThanOrEqual(1024);
+    // Being empty, it has swapped its large table for a small one.
+    const later = timer.newTimeout(noop, 95);
+    loop.advanceTimeBy(99);
+    expect(later.isExpired).toBe(false);
+    loop.advanceTimeBy(1);
+    expect(later.isExpired).toBe(true);
   });
 
   test('huge delays saturate, and negative ones mean the next tick', () => {
@@ -155,7 +155,7 @@ describe('HashedWheelTimer', () => {
     loop.advanceTimeBy(50);
     await Promise.resolve();
     expect(last.isExpired).toBe(true);
-    expect(warnings().join()).toMatch(/JSON.*stopped by its own task.*later/);
+    expect(JSON.stringify(warnings)).toMatch(/JSON.*stopped by its own task.*later/);
   });
 
   test('maxPendingTimeouts refuses one more, and a cancel makes room at once', () => {
@@ -265,7 +265,7 @@ describe('RepeatedTimer', () => {
     repeated.start();
     loop.advanceTimeBy(350);
     expect([times, repeated.timeout]).toEqual([[107, 207, 308], 100]);
-    expect(warnings().join()).toMatch(/JSON.*adjustTimeout/);
+    expect(JSON.stringify(warnings)).toMatch(/JSON.*adjustTimeout/);
   });
 
   test('an async trigger is awaited, by the next countdown and by onDestroy', async () => {
