@@ -157,7 +157,7 @@ export class ChunkedWriteHandler {
   private watchForStall(ctx: ChannelHandlerContext): void {
     const { loop, config } = ctx.channel as PipelineOwner & { config?: { closeTimeout?: number } };
     const timeout = config?.closeTimeout ?? DEFAULT_CLOSE_TIMEOUT;
-    if (timeout === 0) return;
+    if (timeout === Infinity) return;
     this.lastProgress = loop.now();
     this.stall = new Alarm(ctx.channel, () => {
       const remaining = this.lastProgress + timeout - loop.now();

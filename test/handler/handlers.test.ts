@@ -10,6 +10,7 @@ import {
   WriteTimeoutHandler,
 } from 'nioloop';
 import { EmbeddedChannel, EmbeddedEventLoop } from 'nioloop/testing';
+import { captureWarnings } from '../support';
 
 afterEach(() => jest.restoreAllMocks());
 
@@ -252,12 +253,12 @@ describe('LoggingHandler', () => {
   });
 
   test('entries go to console.error, and a logger that throws loses no message', () => {
-    const warning = jest.spyOn(process, 'emitWarning').mockImplementation(() => {});
+    const warnings = captureWarnings();
     const error = jest.spyOn(console, 'error').mockImplementation(() => JSON.parse('{'));
     const channel = new EmbeddedChannel(new LoggingHandler({ hexDump: false }));
     expect(channel.writeInbound(Buffer.alloc(3))).toBe(true);
     expect(error).toHaveBeenCalledWith(`[${channel.id} L:127.0.0.1:1 R:127.0.0.1:2] READ: 3 B`);
-    expect(warning).toHaveBeenCalled();
+    expect(warnings[0].code).toBe('NIOLOOP_TASK_ERROR');
   });
 });
 
