@@ -15,6 +15,8 @@ export * from './line-encoder.js';
 export * from './message-to-byte-encoder.js';
 export * from './message-to-message-decoder.js';
 export * from './message-to-message-encoder.js';
+export type { ProxyHeader, ProxyTlv } from './proxy-header.js';
+export * from './proxy-protocol-decoder.js';
 export * from './string-decoder.js';
 export * from './string-encoder.js';
 export * from './varint32.js';
