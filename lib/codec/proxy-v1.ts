@@ -18,7 +18,8 @@ export function canonicalIPv6(address: string): string {
 function endpoint(family: 'IPv4' | 'IPv6', host: string, port: string): SocketAddress {
   const isValid = family === 'IPv4' ? isIPv4(host) : isIPv6(host) && !host.includes('%');
   if (!isValid) throw badHeader(`has an invalid ${family} address, ${show(host)}`);
-  if (!PORT.test(port) || Number(port) > 0xffff) throw badHeader(`has an invalid port, ${show(port)}`);
+  if (!PORT.test(port) || Number(port) > 0xffff)
+    throw badHeader(`has an invalid port, ${show(port)}`);
   return { family, host: family === 'IPv4' ? host : canonicalIPv6(host), port: Number(port) };
 }
 

@@ -47,7 +47,7 @@ function endpoint(block: Buffer, { family, hostSize }: Family, index: 0 | 1): So
 
 function readTlvs(header: Buffer, from: number): ProxyTlv[] {
   const tlvs = [];
-  for (let index = from; index < header.length; ) {
+  for (let index = from; index < header.length;) {
     const start = index + TLV_HEAD;
     const end = start > header.length ? Infinity : start + header.readUInt16BE(index + 1);
     if (end > header.length) throw badHeader(`ends inside a field of type ${header[index]}`);

@@ -20,7 +20,7 @@ function runQueued(queue: Queue<Task>): void {
  */
 export class EmbeddedEventLoop implements EventLoop {
   private time = 0;
-  private turnBooked = false;
+  private bookedTurn: NodeJS.Immediate | undefined = undefined;
   private readonly tasks = new Queue<Task>();
   private readonly tailTasks = new Queue<Task>();
   private readonly scheduled = new ScheduledQueue({ now: () => this.time, scheduleChanged: noop });
@@ -81,6 +81,8 @@ export class EmbeddedEventLoop implements EventLoop {
       }
       this.turn();
     }
+    clearImmediate(this.bookedTurn);
+    this.bookedTurn = undefined;
   }
 
   /** Lets time pass on an idle loop: each scheduled task runs with the clock at its deadline. */
@@ -121,10 +123,8 @@ export class EmbeddedEventLoop implements EventLoop {
   }
 
   private bookTurn(): void {
-    if (this.turnBooked) return;
-    this.turnBooked = true;
-    setImmediate(() => {
-      this.turnBooked = false;
+    this.bookedTurn ??= setImmediate(() => {
+      this.bookedTurn = undefined;
       if (this.hasQueuedTasks) this.turn();
     });
   }

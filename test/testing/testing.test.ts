@@ -1,5 +1,11 @@
-import { ChannelInputShutdownEvent, ChannelOutputShutdownEvent } from 'nioloop';
-import { EmbeddedChannel, EmbeddedEventLoop } from 'nioloop/testing';
+import {
+  ChannelInputShutdownEvent,
+  ChannelOutputShutdownEvent,
+  CorruptedFrameError,
+  LineBasedFrameDecoder,
+  TooLongFrameError,
+} from 'nioloop';
+import { EmbeddedChannel, EmbeddedEventLoop, verifyDecoder } from 'nioloop/testing';
 
 const EVENTS = [
   'handlerAdded',
@@ -197,5 +203,49 @@ describe('EmbeddedEventLoop', () => {
     const again = () => loop.schedule(again, 0);
     again();
     expect(() => loop.runPendingTasks()).toThrow('still submitting');
+  });
+});
+
+describe('verifyDecoder', () => {
+  const lines = () => new LineBasedFrameDecoder({ maxLength: 2 });
+  const a = Buffer.from('a');
+
+  test('returns the messages and errors', () => {
+    const expected = [a, new TooLongFrameError('any text', 0)];
+    const outputs = verifyDecoder({ decoder: lines, input: 'a\nlong\n', expected });
+    expect(outputs.map(String)).toEqual(['a', expect.stringContaining('maxLength')]);
+  });
+
+  test.each([
+    ['output 0 is <Buffer 61>, but should be nothing', 'a\n', []],
+    ['output 1 is nothing, but should be <Buffer 61>', 'a\n', [a, a]],
+    ["output 0 is <Buffer 61>, but should be 'a'", 'a\n', ['a']],
+    ['but should be CorruptedFrameError', 'long\n', [new CorruptedFrameError('')]],
+  ])('notices that %s', (fault, input, expected) => {
+    expect(() => verifyDecoder({ decoder: lines, input, expected })).toThrow(fault);
+  });
+
+  test('catches a decoder that takes a read for a message', () => {
+    const decoder = () => ({ channelRead: (ctx, bytes) => ctx.fireChannelRead(String(bytes)) });
+    expect(() => verifyDecoder({ decoder, input: 'ab' })).toThrow('cut at 1, in owned buffers');
+  });
+
+  test('catches a decoder that keeps a borrowed buffer', () => {
+    const decoder = (chunks = []) => ({
+      channelRead: (_ctx, bytes) => chunks.push(bytes),
+      channelInactive: (ctx) => ctx.fireChannelRead(Buffer.concat(chunks)),
+    });
+    expect(() => verifyDecoder({ decoder, input: 'ab' })).toThrow('whole, in borrowed buffers');
+  });
+
+  test('cuts at the same places for the same seed', () => {
+    function sizes(seed) {
+      const seen = [];
+      const decoder = () => ({ channelRead: (_ctx, bytes) => seen.push(bytes.length) });
+      verifyDecoder({ decoder, input: Buffer.alloc(300), seed, runs: 3 });
+      return seen;
+    }
+    expect(sizes(1)).toEqual(sizes(1));
+    expect(sizes(1)).not.toEqual(sizes(2));
   });
 });
