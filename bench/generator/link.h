@@ -4,6 +4,10 @@
 
 #include <stdbool.h>
 #include <stddef.h>
+#include <stdint.h>
+#include <sys/types.h>
+
+#define MAX_TRANSFERS 64
 
 typedef struct {
   int fd;
@@ -11,12 +15,19 @@ typedef struct {
   void* session;
 } stream_link;
 
+typedef enum { SEND, RECEIVE } direction;
+
+typedef struct {
+  stream_link* link;
+  uint8_t* bytes;
+  size_t length;  // to receive, room for a whole TLS record, so that none stays hidden from epoll
+  ssize_t moved;  // the result; 0 when the socket was not ready
+} transfer;
+
 void link_open(stream_link* self, int fd);
 
-// Both return the bytes moved, 0 when the socket is not ready, and fail the run on any error or
-// end of stream. `capacity` must hold a whole TLS record, so that none stays hidden from epoll.
-size_t link_send(stream_link* self, const void* bytes, size_t length);
-size_t link_receive(stream_link* self, void* bytes, size_t capacity);
+// Carries out up to MAX_TRANSFERS transfers. Any error or end of stream fails the run.
+void link_transfer(direction way, transfer* transfers, int count);
 
 void link_close(stream_link* self);
 

@@ -1,26 +1,29 @@
 #include <errno.h>
+#include <string.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
 #include "common.h"
 #include "link.h"
-
-static size_t moved(ssize_t result, const char* call) {
-  return result < 0 && errno == EAGAIN ? 0 : check((int)result, call);
-}
+#include "ring.h"
 
 void link_open(stream_link* self, int fd) { *self = (stream_link){.fd = fd}; }
 
-size_t link_send(stream_link* self, const void* bytes, size_t length) {
-  size_t count = moved(send(self->fd, bytes, length, 0), "send");
-  self->wants_writable = count < length;
-  return count;
+static ssize_t call(direction way, const transfer* one) {
+  ssize_t result = way == SEND ? send(one->link->fd, one->bytes, one->length, 0)
+                               : recv(one->link->fd, one->bytes, one->length, 0);
+  return result < 0 ? -errno : result;
 }
 
-size_t link_receive(stream_link* self, void* bytes, size_t capacity) {
-  ssize_t result = recv(self->fd, bytes, capacity, 0);
-  if (result == 0) fail("the server closed a connection");
-  return moved(result, "recv");
+void link_transfer(direction way, transfer* transfers, int count) {
+  const bool is_done = count > 1 && ring_run(way, transfers, count);
+  for (transfer* one = transfers; one < transfers + count; one++) {
+    if (!is_done) one->moved = call(way, one);
+    if (way == RECEIVE && one->moved == 0) fail("the server closed a connection");
+    if (one->moved == -EAGAIN) one->moved = 0;
+    if (one->moved < 0) fail("%s: %s", way == SEND ? "send" : "recv", strerror((int)-one->moved));
+    if (way == SEND) one->link->wants_writable = (size_t)one->moved < one->length;
+  }
 }
 
 void link_close(stream_link* self) { check(close(self->fd), "close"); }

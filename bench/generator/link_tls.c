@@ -32,19 +32,26 @@ void link_open(stream_link* self, int fd) {
   *self = (stream_link){.fd = fd, .session = session};
 }
 
-size_t link_send(stream_link* self, const void* bytes, size_t length) {
+static int send_records(stream_link* self, const void* bytes, size_t length) {
   int result = SSL_write(self->session, bytes, (int)length);
   self->wants_writable = result <= 0 && awaited(self, result, "SSL_write") == SSL_ERROR_WANT_WRITE;
   return result > 0 ? result : 0;
 }
 
-size_t link_receive(stream_link* self, void* bytes, size_t capacity) {
+static int receive_record(stream_link* self, void* bytes, size_t capacity) {
   // A read that finished the handshake would leave the first send with no event to resume it.
   if (!SSL_is_init_finished(self->session)) return 0;
   int result = SSL_read(self->session, bytes, (int)capacity);
   if (result > 0) return result;
   awaited(self, result, "SSL_read");
   return 0;
+}
+
+void link_transfer(direction way, transfer* transfers, int count) {
+  for (transfer* one = transfers; one < transfers + count; one++) {
+    one->moved = way == SEND ? send_records(one->link, one->bytes, one->length)
+                             : receive_record(one->link, one->bytes, one->length);
+  }
 }
 
 void link_close(stream_link* self) {

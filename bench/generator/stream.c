@@ -3,6 +3,7 @@
 #include <netinet/in.h>
 #include <netinet/tcp.h>
 #include <sys/epoll.h>
+#include <sys/param.h>
 #include <sys/socket.h>
 
 #include "link.h"
@@ -10,7 +11,7 @@
 #include "traffic.h"
 
 typedef struct {
-  stream_link link;
+  stream_link link;  // first, so that a transfer's link is also its connection
   bool is_open;
   bool watches_writable;
   uint8_t* batch;
@@ -21,7 +22,19 @@ typedef struct {
   int64_t started_at;
 } connection;
 
+// Transfers wait here for the end of the turn, or until the queue is full.
+typedef struct {
+  transfer items[MAX_TRANSFERS];
+  int count;
+} queue;
+
 static connection* connections;
+static queue sends;
+static queue receives;
+static uint8_t replies[256 * 1024];  // shared by the queued receives
+static size_t replies_used;
+
+static int index_of(const transfer* one) { return (int)((connection*)one->link - connections); }
 
 static size_t prefix_size(const load_options* options) {
   return options->mode == MODE_FRAMED ? sizeof(uint32_t) : 0;
@@ -61,13 +74,24 @@ static void fill_batch(const load_options* options, int index) {
   }
 }
 
+static void flush_sends(load* run) {
+  link_transfer(SEND, sends.items, sends.count);
+  for (const transfer* one = sends.items; one < sends.items + sends.count; one++) {
+    connection* self = &connections[index_of(one)];
+    self->sent += one->moved;
+    if (self->link.wants_writable == self->watches_writable) continue;
+    self->watches_writable = self->link.wants_writable;
+    watch(run, EPOLL_CTL_MOD, self->link.fd, index_of(one),
+          EPOLLIN | (self->watches_writable ? EPOLLOUT : 0));
+  }
+  sends.count = 0;
+}
+
 static void send_rest(load* run, int index) {
   connection* self = &connections[index];
-  self->sent += link_send(&self->link, self->batch + self->sent, self->length - self->sent);
-  if (self->link.wants_writable == self->watches_writable) return;
-  self->watches_writable = self->link.wants_writable;
-  watch(run, EPOLL_CTL_MOD, self->link.fd, index,
-        EPOLLIN | (self->watches_writable ? EPOLLOUT : 0));
+  sends.items[sends.count++] = (transfer){
+      .link = &self->link, .bytes = self->batch + self->sent, .length = self->length - self->sent};
+  if (sends.count == MAX_TRANSFERS) flush_sends(run);
 }
 
 static void start(load* run, int index) {
@@ -104,16 +128,32 @@ static void finish_batch(load* run, int index) {
   if (run->last_reply_at < run->stop_at) start(run, index);
 }
 
+static void flush(load* run) {
+  // Sends go first, since one may finish a TLS handshake, and last, for the batches that follow.
+  flush_sends(run);
+  link_transfer(RECEIVE, receives.items, receives.count);
+  for (const transfer* one = receives.items; one < receives.items + receives.count; one++) {
+    if (one->moved == 0) continue;
+    connection* self = &connections[index_of(one)];
+    verify(index_of(one), one->bytes, one->moved);
+    self->received += one->moved;
+    if (self->received == self->length) finish_batch(run, index_of(one));
+  }
+  receives.count = 0;
+  replies_used = 0;
+  flush_sends(run);
+}
+
 static void ready(load* run, int index, uint32_t events) {
-  static uint8_t reply[256 * 1024];
   connection* self = &connections[index];
   if (self->sent < self->length) send_rest(run, index);
   if (events == EPOLLOUT) return;
-  size_t count = link_receive(&self->link, reply, sizeof reply);
-  if (count == 0) return;
-  verify(index, reply, count);
-  self->received += count;
-  if (self->received == self->length) finish_batch(run, index);
+  // The spare byte shows an overlong reply.
+  const size_t room = MIN(self->length - self->received + 1, sizeof replies);
+  if (receives.count == MAX_TRANSFERS || replies_used + room > sizeof replies) flush(run);
+  receives.items[receives.count++] =
+      (transfer){.link = &self->link, .bytes = replies + replies_used, .length = room};
+  replies_used += room;
 }
 
-const traffic STREAM_TRAFFIC = {.init = init, .start = start, .ready = ready};
+const traffic STREAM_TRAFFIC = {.init = init, .start = start, .ready = ready, .flush = flush};

@@ -19,12 +19,14 @@ static void turn(load* run, const traffic* kind) {
   int count = epoll_wait(run->epoll_fd, events, MAX_EVENTS, 0);
   if (count < 0 && errno != EINTR) check(count, "epoll_wait");
   for (int i = 0; i < count; i++) kind->ready(run, (int)events[i].data.u32, events[i].events);
+  if (kind->flush != NULL) kind->flush(run);
 }
 
 static void exchange(load* run, const traffic* kind, int first, int end, int64_t duration_ns) {
   run->last_reply_at = now_ns();
   run->stop_at = run->last_reply_at + duration_ns;
   for (int index = first; index < end; index++) kind->start(run, index);
+  if (kind->flush != NULL) kind->flush(run);
   while (run->in_flight > 0) {
     // Read before the turn, so that time in which the generator itself was stalled cannot count.
     int64_t now = now_ns();

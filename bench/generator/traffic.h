@@ -19,6 +19,7 @@ typedef struct {
   void (*init)(load* run);
   void (*start)(load* run, int index);  // connects if need be, and sends the first messages
   void (*ready)(load* run, int index, uint32_t events);
+  void (*flush)(load* run);              // after a series of starts or readies; may be NULL
   void (*tick)(load* run, int64_t now);  // once a turn; may be NULL
 } traffic;
 

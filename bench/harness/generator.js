@@ -10,7 +10,8 @@ const OPENSSL = { header: 'openssl/ssl.h', package: 'libssl-dev' };
 
 function buildGenerator({ tls = false } = {}) {
   if (process.platform !== 'linux') throw new Unavailable('the load generator needs Linux');
-  const sources = [...PARTS, tls ? 'link_tls' : 'link_plain'].map((part) => `generator/${part}.c`);
+  const link = tls ? ['link_tls'] : ['link_plain', 'ring'];
+  const sources = [...PARTS, ...link].map((part) => `generator/${part}.c`);
   return tls
     ? compileC('generator-tls', sources, { libraries: ['m', 'ssl', 'crypto'], needs: OPENSSL })
     : compileC('generator', sources, { libraries: ['m'] });

@@ -50,7 +50,8 @@ async function loadTcp(behaviour: Behaviour, flags: object) {
   try {
     const { port } = server.address() as AddressInfo;
     const counts = await generateLoad({ port, size: SIZE, seconds: 0.05, ...flags });
-    return { ...counts, accepted: sockets.length, read: sockets[0].bytesRead };
+    const read = sockets.reduce((sum, socket) => sum + socket.bytesRead, 0);
+    return { ...counts, accepted: sockets.length, read };
   } finally {
     server.close();
     for (const socket of sockets) socket.destroy();
@@ -78,13 +79,13 @@ function testOnLinux() {
   beforeAll(() => void buildGenerator(), 120000);
 
   test.each([
-    ['echo', { size: SIZE, depth: 1 }, SIZE],
-    ['framed', { size: SIZE, depth: 8 }, SIZE + 4],
-    ['echo', { size: 8 << 20, depth: 1 }, 8 << 20],
+    ['echo', { connections: 1, size: SIZE, depth: 1 }, SIZE],
+    ['framed', { connections: 70, size: SIZE, depth: 8 }, SIZE + 4],
+    ['echo', { connections: 2, size: 6 << 20, depth: 1 }, 6 << 20],
   ])('counts exactly what an honest server echoed: %s %j', async (mode, flags, bytesEach) => {
     const counts = await loadTcp(honest, { mode, ...flags, pids: [process.pid] });
-    // One batch opens the connection and one is the shortest warm-up.
-    expect(counts.read).toBe((counts.messages + 2 * flags.depth) * bytesEach);
+    // One batch opens each connection and one is the shortest warm-up.
+    expect(counts.read).toBe((counts.messages + 2 * flags.connections * flags.depth) * bytesEach);
     expect(counts.cpuNs).toBeGreaterThan(0);
     expect(counts.p50Ns).toBeGreaterThan(0);
     expect(counts.p99Ns).toBeGreaterThanOrEqual(counts.p50Ns);
