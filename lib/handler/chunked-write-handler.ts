@@ -1,20 +1,13 @@
 import { retain } from '../buffer/borrowed.js';
 import { isBytes } from '../buffer/view.js';
 import type { ChannelHandlerContext, WriteCallback } from '../pipeline/channel.js';
-import type { PipelineOwner } from '../pipeline/pipeline-owner.js';
-import { checkInteger, checkOptions } from '../util/checks.js';
 import { ChannelClosedError, IllegalStateError, OutboundOverflowError } from '../util/errors.js';
 import { type Deferred, deferred } from '../util/promises.js';
 import { Queue } from '../util/queue.js';
 import { Alarm } from './alarm.js';
 import { ChunkedTransfer, isChunkSource } from './chunked-transfer.js';
+import { bytesWritten, limitsOf } from './connection-facts.js';
 import { finishWrite } from './finish-write.js';
-
-/** The options of a `ChunkedWriteHandler`. */
-export interface ChunkedWriteOptions {
-  /** The limit on writes that wait behind a source. Past it the channel aborts. Default: 256 MiB. */
-  maxPendingWriteBytes?: number;
-}
 
 interface QueuedWrite {
   readonly message: unknown;
@@ -24,7 +17,6 @@ interface QueuedWrite {
 
 /** What an entry is charged beyond its bytes, so that tiny and unsized messages are limited too. */
 const ENTRY_OVERHEAD = 96;
-const DEFAULT_CLOSE_TIMEOUT = 30_000;
 
 /**
  * Lets you write a Node stream, a web stream or any async iterable. It is read only while the
@@ -33,7 +25,6 @@ const DEFAULT_CLOSE_TIMEOUT = 30_000;
 export class ChunkedWriteHandler {
   readonly sharable = false;
 
-  private readonly maxPendingBytes: number;
   private readonly queue = new Queue<QueuedWrite>();
   private pendingBytes = 0;
   /** How many entries at the queue's head a `flush` has released. */
@@ -46,10 +37,9 @@ export class ChunkedWriteHandler {
   private stall: Alarm | undefined = undefined;
   private lastProgress = 0;
 
-  constructor(options: ChunkedWriteOptions = {}) {
-    checkOptions('options', options, ['maxPendingWriteBytes']);
-    const { maxPendingWriteBytes: limit = 256 * 2 ** 20 } = options;
-    this.maxPendingBytes = checkInteger('maxPendingWriteBytes', limit, 0, Infinity);
+  /** @internal */
+  get cannotMove(): string | undefined {
+    return this.isEmpty ? undefined : 'it is writing a stream';
   }
 
   write(ctx: ChannelHandlerContext, message: unknown, done?: WriteCallback): void {
@@ -61,10 +51,11 @@ export class ChunkedWriteHandler {
       done,
       size: length + ENTRY_OVERHEAD,
     };
+    const limit = limitsOf(ctx.channel).maxPendingWriteBytes;
     if (this.drained !== undefined) {
       this.refuse(ctx, write, new ChannelClosedError("The channel's output is closing"));
-    } else if (this.pendingBytes > this.maxPendingBytes) {
-      this.refuse(ctx, write, new OutboundOverflowError(this.pendingBytes, this.maxPendingBytes));
+    } else if (this.pendingBytes > limit) {
+      this.refuse(ctx, write, new OutboundOverflowError(this.pendingBytes, limit));
       ctx.abort();
     } else {
       this.queue.push(write);
@@ -155,16 +146,21 @@ export class ChunkedWriteHandler {
 
   /** The channel's `closeTimeout` starts only when the close reaches it, so it is applied here. */
   private watchForStall(ctx: ChannelHandlerContext): void {
-    const { loop, config } = ctx.channel as PipelineOwner & { config?: { closeTimeout?: number } };
-    const timeout = config?.closeTimeout ?? DEFAULT_CLOSE_TIMEOUT;
+    const { channel } = ctx;
+    const { loop } = channel;
+    const timeout = limitsOf(channel).closeTimeout;
     if (timeout === Infinity) return;
     this.lastProgress = loop.now();
-    this.stall = new Alarm(ctx.channel, () => {
+    let written = bytesWritten(channel);
+    this.stall = new Alarm(channel, () => {
+      // Part of a large chunk is progress too.
+      if (written !== bytesWritten(channel)) this.lastProgress = loop.now();
+      written = bytesWritten(channel);
       const remaining = this.lastProgress + timeout - loop.now();
       if (remaining > 0) return this.stall?.set(remaining);
       this.failAll(
         ctx,
-        new ChannelClosedError(`No chunk was sent for closeTimeout (${timeout} ms)`),
+        new ChannelClosedError(`Nothing was sent for closeTimeout (${timeout} ms)`),
       );
       ctx.abort();
     });

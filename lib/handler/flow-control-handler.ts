@@ -24,6 +24,11 @@ export class FlowControlHandler {
     return this.held.length;
   }
 
+  /** @internal */
+  get cannotMove(): string | undefined {
+    return this.held.length > 0 ? 'its FlowControlHandler holds messages' : undefined;
+  }
+
   channelRead(ctx: ChannelHandlerContext, message: unknown): void {
     const passes = !this.isDelivering && this.held.length === 0 && this.isWanted(ctx);
     this.held.push(passes ? message : retain(message));

@@ -1,5 +1,6 @@
 import type { ChannelHandlerContext, WriteCallback } from '../pipeline/channel.js';
-import { checkNumber, checkOptions } from '../util/checks.js';
+import { checkBoolean, checkNumber, checkOptions } from '../util/checks.js';
+import { bytesWritten } from './connection-facts.js';
 import { finishWrite } from './finish-write.js';
 import { IdleWatch } from './idle-watch.js';
 
@@ -27,6 +28,8 @@ export interface IdleStateOptions {
   writerIdle?: number;
   /** Time without either. */
   allIdle?: number;
+  /** Skips repeated writer and all events while a long write makes progress. Default: false. */
+  observeOutput?: boolean;
 }
 
 const STATES = ['readerIdle', 'writerIdle', 'allIdle'] as const;
@@ -40,6 +43,7 @@ export class IdleStateHandler {
   private readonly periods: readonly number[];
   /** In the order of `STATES`. Undefined until the channel is active. */
   private watches: readonly (IdleWatch | undefined)[] | undefined = undefined;
+  private readonly observesOutput: boolean;
   private hasRead = false;
 
   constructor(options: IdleStateOptions) {
@@ -47,9 +51,11 @@ export class IdleStateHandler {
       readerIdle = 0,
       writerIdle = 0,
       allIdle = 0,
-    } = checkOptions('options', options, STATES);
+      observeOutput = false,
+    } = checkOptions('options', options, [...STATES, 'observeOutput']);
     this.periods = [readerIdle, writerIdle, allIdle];
     STATES.forEach((state, index) => checkNumber(state, this.periods[index], -Infinity));
+    this.observesOutput = checkBoolean('observeOutput', observeOutput);
     if (writerIdle > 0 || allIdle > 0) this.write = this.watchWrite.bind(this);
   }
 
@@ -89,12 +95,21 @@ export class IdleStateHandler {
   private start(ctx: ChannelHandlerContext): void {
     this.watches ??= STATES.map((state, index) => {
       const period = this.periods[index];
-      if (period <= 0) return undefined;
-      return new IdleWatch(ctx.channel, Math.max(period, 1), (first) => {
-        // An `async` handler may have fired a message with no `channelReadComplete` after it.
-        if (this.hasRead && state !== 'writerIdle') this.noteReads(ctx);
-        else this.channelIdle(ctx, new IdleStateEvent(state, first));
-      });
+      return period > 0 ? this.watch(ctx, state, Math.max(period, 1)) : undefined;
+    });
+  }
+
+  private watch(ctx: ChannelHandlerContext, state: IdleState, period: number): IdleWatch {
+    let written = 0;
+    return new IdleWatch(ctx.channel, period, (first) => {
+      // An `async` handler may have fired a message with no `channelReadComplete` after it.
+      if (this.hasRead && state !== 'writerIdle') return this.noteReads(ctx);
+      if (this.observesOutput && state !== 'readerIdle') {
+        const before = written;
+        written = bytesWritten(ctx.channel);
+        if (!first && written !== before) return;
+      }
+      this.channelIdle(ctx, new IdleStateEvent(state, first));
     });
   }
 

@@ -1,5 +1,5 @@
 export { type ChannelFilter, ChannelGroup, type ChannelGroupOptions } from './channel-group.js';
-export { ChunkedWriteHandler, type ChunkedWriteOptions } from './chunked-write-handler.js';
+export { ChunkedWriteHandler } from './chunked-write-handler.js';
 export { ChannelGroupError, ReadTimeoutError, WriteTimeoutError } from './errors.js';
 export { FlowControlHandler } from './flow-control-handler.js';
 export {

@@ -10,10 +10,10 @@ async function* chunks(...items: unknown[]) {
   }
 }
 
-function open(options = {}) {
+function open() {
   const errors: Error[] = [];
   const recorder: ChannelHandler = { exceptionCaught: (_ctx, error) => void errors.push(error) };
-  return { channel: new EmbeddedChannel(new ChunkedWriteHandler(options), recorder), errors };
+  return { channel: new EmbeddedChannel(new ChunkedWriteHandler(), recorder), errors };
 }
 
 const CLOSED = { code: 'ERR_CHANNEL_CLOSED' };
@@ -112,9 +112,10 @@ test('removal in the middle of a source fails its write', async () => {
 });
 
 test('writes behind a source are limited', () => {
-  const { channel, errors } = open({ maxPendingWriteBytes: 1000 });
+  const { channel, errors } = open();
   channel.write(new PassThrough());
-  channel.write(Buffer.alloc(1000));
+  const mebibyte = Buffer.alloc(2 ** 20);
+  for (let i = 0; i < 256; i++) channel.write(mebibyte);
   expect(errors).toEqual([]);
   channel.write('x');
   expect([errors, channel.isActive]).toMatchObject([[{ code: 'ERR_OUTBOUND_OVERFLOW' }], false]);

@@ -63,6 +63,15 @@ describe('IdleStateHandler', () => {
     expect(done).toHaveBeenCalledTimes(1);
   });
 
+  test('observeOutput skips repeats while bytes are leaving', () => {
+    const { channel, events } = watched(
+      new IdleStateHandler({ writerIdle: 100, observeOutput: true }),
+    );
+    for (const bytesWritten of [10, 20, 20])
+      Object.assign(channel, { bytesWritten }).advanceTimeBy(100);
+    expect(events).toEqual(['100 writerIdle first', '300 writerIdle']);
+  });
+
   test('a read that no channelReadComplete follows still counts, once', () => {
     const { channel, events } = watched(new IdleStateHandler({ readerIdle: 100 }));
     channel.pipeline.fireChannelRead('late');
