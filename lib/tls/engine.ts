@@ -64,8 +64,13 @@ export class TlsEngine {
   }
 
   /** Calls `done` when all the ciphertext has come out. One call at a time. */
-  encrypt(bytes: Uint8Array, done: (error?: Error | null) => void): void {
-    this.socket.write(bytes, done);
+  encrypt(pieces: Uint8Array[], done: (error?: Error | null) => void): void {
+    const { socket } = this;
+    const last = pieces.length - 1;
+    if (last > 0) socket.cork();
+    for (let i = 0; i < last; i++) socket.write(pieces[i]);
+    socket.write(pieces[last], done);
+    if (last > 0) socket.uncork();
   }
 
   /** Calls `done` when `close_notify` has come out. Decryption goes on. */

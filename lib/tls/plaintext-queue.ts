@@ -10,6 +10,9 @@ import { Queue } from '../util/queue.js';
 
 export const EMPTY = Buffer.alloc(0);
 
+/** Below this, a copy costs less than one more entry in a stream's queue. */
+const SMALL_PIECE = 2048;
+
 interface Write {
   readonly content: Uint8Array | FileRegion;
   readonly done: WriteCallback | undefined;
@@ -58,17 +61,16 @@ export class PlaintextQueue {
   }
 
   /** Takes up to `limit` flushed bytes, stopping at a file. */
-  take(limit: number): Uint8Array {
-    const first = this.takePiece(limit);
-    let size = first.length;
-    if (!this.continues(size, limit)) return first;
-    const pieces = [first];
-    while (this.continues(size, limit)) {
+  take(limit: number): Uint8Array[] {
+    const pieces = [this.takePiece(limit)];
+    let size = pieces[0].length;
+    while (this.flushed > 0 && size < limit && !this.startsWithFile) {
       const piece = this.takePiece(limit - size);
       pieces.push(piece);
       size += piece.length;
     }
-    return Buffer.concat(pieces, size);
+    const areSmall = pieces.length > 1 && size < pieces.length * SMALL_PIECE;
+    return areSmall ? [Buffer.concat(pieces, size)] : pieces;
   }
 
   /** Takes up to `limit` bytes of the file that comes first. */
@@ -97,10 +99,6 @@ export class PlaintextQueue {
     const waiting = this.writes.drain().flatMap(({ done }) => done ?? []);
     this.bytes = this.flushed = 0;
     return [...(this.takeFinished() ?? []), ...waiting];
-  }
-
-  private continues(size: number, limit: number): boolean {
-    return this.flushed > 0 && size < limit && !this.startsWithFile;
   }
 
   private takePiece(limit: number): Uint8Array {

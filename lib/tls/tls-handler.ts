@@ -6,7 +6,7 @@ import { END_OF_INPUT } from '../pipeline/events.js';
 import type { Connection } from '../pipeline/connection.js';
 import { invalidType } from '../util/checks.js';
 import { ChannelClosedError } from '../util/errors.js';
-import { ignorableDeferred } from '../util/promises.js';
+import { ignorableDeferred, noop } from '../util/promises.js';
 import { toError } from '../util/to-error.js';
 import { TlsEngine } from './engine.js';
 import { TlsError } from './errors.js';
@@ -160,13 +160,14 @@ export class TlsHandler implements ChannelHandler<Buffer, Buffer> {
     if (this.stopped) return this.closing ?? ctx.close();
     // Input is dropped from here on, so a peer that writes before it reads cannot stall the close.
     this.channel.forceReads(true);
-    return (this.closing ??= this.writer.end().then(
-      () => ctx.close(),
-      async (error: Error) => {
-        await ctx.close();
-        if (this.writer.droppedWrites) throw error;
-      },
-    ));
+    return (this.closing ??= this.drainAndClose());
+  }
+
+  private async drainAndClose(): Promise<void> {
+    // A peer that has left before `close_notify` has lost nothing by that.
+    await this.writer.end().catch(noop);
+    await this.ctx.close();
+    if (this.writer.loss !== undefined) throw this.writer.loss;
   }
 
   private start(): void {

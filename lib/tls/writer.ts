@@ -13,8 +13,8 @@ const WINDOW = 256 * 1024;
 export class TlsWriter {
   /** While true, flushed writes stay here. */
   corked = false;
-  /** Whether `stop` found writes that had not been encrypted. */
-  droppedWrites = false;
+  /** Set once a write is known to have been dropped, before encryption or after. */
+  loss: Error | undefined = undefined;
 
   private readonly queue = new PlaintextQueue();
   private readonly channel: Connection;
@@ -77,6 +77,7 @@ export class TlsWriter {
       this.refusal = new ChannelClosedError("The channel's output is shut down");
       this.channel.refuseWrites?.();
       this.watchForStall();
+      if (this.unconfirmed > 0) this.confirm(undefined, false);
       this.flush();
     }
     return this.ending.promise;
@@ -88,7 +89,7 @@ export class TlsWriter {
     const error = new ChannelClosedError(cause && `The channel is closed: ${cause.message}`, {
       cause,
     });
-    this.droppedWrites = !this.queue.isEmpty || this.state === 'encrypting';
+    if (!this.queue.isEmpty || this.state === 'encrypting') this.loss ??= cause ?? error;
     this.state = 'ended';
     this.refusal = error;
     this.stallTimer?.cancel();
@@ -111,16 +112,17 @@ export class TlsWriter {
     }
   }
 
-  private encrypt(bytes: Uint8Array): void {
-    this.unconfirmed += bytes.length;
-    if (bytes.length > 0) this.engine!.encrypt(bytes, this.onEncrypted);
+  private encrypt(pieces: Uint8Array[]): void {
+    const before = this.unconfirmed;
+    for (const piece of pieces) this.unconfirmed += piece.length;
+    if (this.unconfirmed > before) this.engine!.encrypt(pieces, this.onEncrypted);
     else this.channel.later(this.onEncrypted);
     // After the ciphertext is counted, or the channel would seem writable for a moment.
     this.reportHeld();
   }
 
   private readonly onFileRead = (error: Error | null, bytes: Uint8Array): void => {
-    if (error === null) this.encrypt(bytes);
+    if (error === null) this.encrypt([bytes]);
     else this.abort(error);
   };
 
@@ -130,7 +132,8 @@ export class TlsWriter {
     const finished = this.queue.takeFinished();
     const isAhead = this.unconfirmed >= this.window;
     this.state = 'draining';
-    if (finished !== undefined || isAhead) this.confirm(finished, isAhead);
+    if (finished !== undefined || isAhead || this.ending !== undefined)
+      this.confirm(finished, isAhead);
     if (!isAhead) this.resume();
   };
 
@@ -138,7 +141,7 @@ export class TlsWriter {
   private confirm(finished: WriteCallback[] | undefined, thenResume: boolean): void {
     this.ctx.write(EMPTY, (error) => {
       for (const done of finished ?? []) done(error);
-      if (error !== undefined) return this.stop(error);
+      if (error !== undefined) return this.stop((this.loss ??= error));
       if (!thenResume) return;
       this.unconfirmed = 0;
       this.resume();

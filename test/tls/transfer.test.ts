@@ -156,6 +156,17 @@ describe('a stream that ends badly', () => {
     await channel.closed;
   });
 
+  test.each([100_000, 256 * 1024, MIB])(
+    'with a reset rejects a close of %i unsent bytes',
+    async (size) => {
+      const { channel, raw } = await pair({ sendBufferSize: 4096 });
+      channel.write(payload.subarray(0, size));
+      const closed = channel.close();
+      raw.resetAndDestroy();
+      await expect(closed).rejects.toEqual(withCode('ECONNRESET|EPIPE'));
+    },
+  );
+
   test('at closeTimeout rejects the close and the write', async () => {
     const { channel } = await pair({ ...SMALL_BUFFER, closeTimeout: 50 });
     const written = channel.writeAndFlush(Buffer.alloc(32 * MIB));
