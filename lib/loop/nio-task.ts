@@ -33,7 +33,10 @@ export function checkNioTask(task: NioTask): NioTask {
   return task;
 }
 
-/** A user's descriptor on a loop. Its task runs in the async context of `register`. */
+/**
+ * A user's descriptor on a loop. Its task runs in the async context of `register`.
+ * @internal
+ */
 export class NioTaskRegistration extends AsyncResource implements KeyListener, LoopMember {
   readonly isChannel = false;
 
