@@ -1,3 +1,4 @@
+import { bytesWritten, limitsOf } from '../handler/connection-facts.js';
 import type { ScheduledTask } from '../loop/event-loop.js';
 import type { ChannelHandlerContext, WriteCallback } from '../pipeline/channel.js';
 import type { Connection } from '../pipeline/connection.js';
@@ -38,7 +39,7 @@ export class TlsWriter {
     private readonly abort: (error: Error) => void,
   ) {
     this.channel = ctx.channel as Connection;
-    this.maxBytes = this.channel.config.maxPendingWriteBytes ?? Infinity;
+    this.maxBytes = limitsOf(this.channel).maxPendingWriteBytes;
     // Our own ciphertext must never be what overflows the channel.
     this.window = Math.min(WINDOW, Math.ceil((this.maxBytes + 1) / 4));
   }
@@ -166,9 +167,11 @@ export class TlsWriter {
 
   /** The channel's own `closeTimeout` starts only when the close gets past this handler. */
   private watchForStall(): void {
-    const { closeTimeout = Infinity } = this.channel.config;
+    const { closeTimeout } = limitsOf(this.channel);
     if (closeTimeout === Infinity) return;
+    const before = bytesWritten(this.channel);
     const giveUp = (): void => {
+      if (bytesWritten(this.channel) > before) return this.watchForStall();
       const message = `Nothing could be written for closeTimeout (${closeTimeout} ms)`;
       this.abort(new NioloopError('ETIMEDOUT', message));
     };
