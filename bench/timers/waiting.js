@@ -11,6 +11,8 @@ v8.setFlagsFromString('--expose-gc');
 const collect = vm.runInNewContext('gc');
 
 function liveBytes() {
+  // The memory of dead array buffers is counted until the next collection.
+  collect();
   collect();
   const { heapUsed, external } = process.memoryUsage();
   return heapUsed + external;
