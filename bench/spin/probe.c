@@ -28,9 +28,10 @@ static volatile struct {
 // Only the main thread serves, so only its calls count and nothing here needs a lock.
 static _Thread_local bool is_main_thread;
 
-static enum { UNSEEN, WANTED, ABANDONED } victim_state;
+static bool is_abandoned;
 static int victim_epoll;
-static uint64_t victim_token;
+// Newer libuv adds descriptors through io_uring, out of sight. Its token is the descriptor.
+static uint64_t victim_token = VICTIM_FD;
 static uint64_t first_futile_at;
 static bool last_wait_was_futile;
 
@@ -64,27 +65,23 @@ __attribute__((constructor)) static void attach(void) {
 }
 
 int epoll_create1(int flags) {
-  if (is_main_thread && victim_state == ABANDONED && counts->rebuilds++ == 0) {
+  if (is_main_thread && is_abandoned && counts->rebuilds++ == 0) {
     counts->futile_at_rebuild = counts->futile;
   }
   return real_create1(flags);
 }
 
 int epoll_ctl(int epoll, int operation, int fd, struct epoll_event* event) {
-  if (is_main_thread && fd == VICTIM_FD) {
-    if (victim_state == UNSEEN && operation == EPOLL_CTL_ADD) {
-      victim_state = WANTED;
-      victim_epoll = epoll;
-      victim_token = event->data.u64;
-    } else if (victim_state == WANTED && (operation == EPOLL_CTL_DEL || event->events == 0)) {
-      victim_state = ABANDONED;
-    }
+  if (is_main_thread && fd == VICTIM_FD && !is_abandoned) {
+    victim_epoll = epoll;
+    if (operation != EPOLL_CTL_DEL) victim_token = event->data.u64;
+    is_abandoned = operation == EPOLL_CTL_DEL || event->events == 0;
   }
   return real_ctl(epoll, operation, fd, event);
 }
 
 static bool reports_victim(int epoll, const struct epoll_event* events, int count) {
-  if (victim_state != ABANDONED || epoll != victim_epoll) return false;
+  if (!is_abandoned || epoll != victim_epoll) return false;
   for (int i = 0; i < count; i++) {
     if (events[i].data.u64 == victim_token) return true;
   }

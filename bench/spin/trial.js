@@ -97,7 +97,8 @@ async function runTrial(contender, options) {
     clients.close();
     victim.close();
     probe.close();
-    await server?.stop();
+    // If this fails, there is an earlier error on its way, which says more.
+    await server?.stop().catch(() => {});
   }
 }
 
