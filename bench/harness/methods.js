@@ -27,11 +27,10 @@ function cpuUnderLoad(load, { pinned = true } = {}) {
     prepare: () => buildGenerator(load),
     async open({ argv, warmup, options }) {
       const server = await startServer(argv, pinned, options);
-      let isWarm = false;
+      // The first close makes a JIT compiler discard code, so a second run follows it.
+      const warmups = [warmup / 3, (2 * warmup) / 3];
       async function sample() {
-        // A separate run, so that code for closing connections is warm too.
-        if (!isWarm) await server.load({ ...load, seconds: warmup });
-        isWarm = true;
+        for (const seconds of warmups.splice(0)) await server.load({ ...load, seconds });
         const counts = await server.load({
           ...load,
           warmup: SETTLE_SECONDS,

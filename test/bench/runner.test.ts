@@ -47,6 +47,22 @@ test('contenders take turns, and one that is absent or fails does not stop the r
   expect(svg).toContain('a &#60; b');
 });
 
+// A server that no longer fits the API would otherwise go unnoticed.
+if (process.platform === 'linux') {
+  test.each([
+    ['framed', 'nioloop,node:net'],
+    ['udp', 'nioloop,node:dgram'],
+  ])('the servers of %s answer the generator', async (only, peers) => {
+    const flags = `--only ${only} --peers ${peers} --rounds 1 --seconds 0.01 --warmup 0`;
+    const options = parseOptions(flags.split(' '));
+    const [workload] = select(loadWorkloads(), options);
+    const { results } = await measure(workload, options, () => {});
+    expect(results).toMatchObject(
+      peers.split(',').map((name) => ({ name, cost: expect.any(Number) })),
+    );
+  });
+}
+
 function chosen(...args: string[]) {
   const workloads: { name: string; contenders: { name: string }[] }[] = select(
     loadWorkloads(),
