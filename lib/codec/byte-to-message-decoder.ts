@@ -3,6 +3,7 @@ import { asBuffer, isBytes } from '../buffer/view.js';
 import type { ChannelHandler, ChannelHandlerContext } from '../pipeline/channel.js';
 import { DISCARD_INPUT, END_OF_INPUT } from '../pipeline/events.js';
 import type { HandlerContext } from '../pipeline/handler-context.js';
+import { leavingDecoders } from '../pipeline/leaving-decoders.js';
 import { checkInteger, checkOptions } from '../util/checks.js';
 import { Queue } from '../util/queue.js';
 import type { ByteReader } from './byte-reader.js';
@@ -132,7 +133,12 @@ export abstract class ByteToMessageDecoder<Out = Buffer> implements ChannelHandl
 
   handlerRemoved(ctx: ChannelHandlerContext<Out>): void {
     this.#halted = true;
-    this.#inTurn(() => this.#handOver(ctx));
+    if (!this.#busy) return this.#inTurn(() => this.#handOver(ctx));
+    leavingDecoders.add(ctx as HandlerContext);
+    this.#inTurn(() => {
+      leavingDecoders.delete(ctx as HandlerContext);
+      this.#handOver(ctx);
+    });
   }
 
   #readLater(ctx: ChannelHandlerContext<Out>, message: Buffer): void {
@@ -228,7 +234,8 @@ export abstract class ByteToMessageDecoder<Out = Buffer> implements ChannelHandl
 
   #handOver(ctx: ChannelHandlerContext<Out>): void {
     const input = this.#input;
-    const leftover = this.#finished || input.readableBytes === 0 ? undefined : input.peek();
+    const isWanted = !this.#finished && !this.#dropsRest && input.readableBytes > 0;
+    const leftover = isWanted ? input.peek() : undefined;
     input.clear();
     if (leftover === undefined) return this.#readIfStarved(ctx);
     this.#hasRead = false;

@@ -2,6 +2,7 @@ import type { ChannelHandlerContext } from '../pipeline/channel.js';
 import type { Connection } from '../pipeline/connection.js';
 import { DISCARD_INPUT } from '../pipeline/events.js';
 import type { HandlerContext } from '../pipeline/handler-context.js';
+import { leavingDecoders } from '../pipeline/leaving-decoders.js';
 import { warn } from '../util/warn.js';
 
 /**
@@ -15,6 +16,9 @@ export function discardPlaintext(ctx: ChannelHandlerContext): void {
   // The tail is its own successor.
   for (let later = (ctx as HandlerContext).next; later.next !== later; later = later.next) {
     if (later.call(DISCARD_INPUT) === true) found = true;
+  }
+  for (const leaving of leavingDecoders) {
+    if (leaving.channel === ctx.channel && leaving.call(DISCARD_INPUT) === true) found = true;
   }
   if (!found) return;
   warn(

@@ -282,6 +282,13 @@ describe('STARTTLS', () => {
   const servers = {
     handler: (channel: SocketChannel) =>
       lines(channel).addLast({ channelRead: (_ctx, line) => answer(channel, line) }),
+    'handler that first replaces its decoder': (channel: SocketChannel) =>
+      lines(channel).addLast({
+        channelRead(ctx, line) {
+          ctx.pipeline.replace(LineBasedFrameDecoder, new LineBasedFrameDecoder());
+          answer(channel, line);
+        },
+      }),
     async loop(channel: SocketChannel) {
       lines(channel);
       for await (const line of channel.messages<string>()) answer(channel, line);
@@ -292,6 +299,7 @@ describe('STARTTLS', () => {
     ['handler', ''],
     ['handler', 'INJECTED\n'],
     ['handler', 'INJECTED\nPART'],
+    ['handler that first replaces its decoder', 'INJECTED\n'],
     ['loop', ''],
     ['loop', 'INJECTED\n'],
   ] as const)(
