@@ -92,7 +92,8 @@ export class JsonObjectDecoder extends ByteToMessageDecoder<Buffer> {
         return (this.#inValue = true);
       } else {
         const found = `0x${byte.toString(16).padStart(2, '0')}`;
-        const message = `A JSON object or array in UTF-8 cannot start with the byte ${found}`;
+        const hint = byte >= 0xfe ? ': it looks like UTF-16' : '';
+        const message = `A JSON object or array in UTF-8 cannot start with byte ${found}${hint}`;
         this.reportFatalError(ctx, new CorruptedFrameError(message));
         break;
       }

@@ -8,7 +8,7 @@ import {
   type LengthFieldLength,
   writeLength,
 } from './length-field.js';
-import { payloadOf } from './payload.js';
+import { sizedPayloadOf } from './payload.js';
 
 /** Options of a `LengthFieldPrepender`. */
 export interface LengthFieldPrependerOptions {
@@ -59,7 +59,7 @@ export class LengthFieldPrepender {
   }
 
   write(ctx: ChannelHandlerContext, message: unknown, done?: WriteCallback): void {
-    const payload = payloadOf(this, message);
+    const payload = sizedPayloadOf(this, message);
     const length = payload.length + this.#adjustment;
     if (length < 0 || length > this.#largest) throw this.#doesNotFit(length);
     writeLength(this.#field, length, this.#bigEndian);

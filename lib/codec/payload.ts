@@ -1,4 +1,5 @@
 import { isBytes } from '../buffer/view.js';
+import { FileRegion } from '../pipeline/file-region.js';
 import { show } from '../util/checks.js';
 import { EncoderError } from './errors.js';
 
@@ -9,4 +10,9 @@ export function payloadOf(encoder: object, message: unknown): Uint8Array {
   throw new EncoderError(
     `${encoder.constructor.name} needs bytes or a string, not ${show(message)}`,
   );
+}
+
+/** Like `payloadOf`, for an encoder that needs only the length, and so can frame a file too. */
+export function sizedPayloadOf(encoder: object, message: unknown): Uint8Array | FileRegion {
+  return isBytes(message) || message instanceof FileRegion ? message : payloadOf(encoder, message);
 }

@@ -180,8 +180,9 @@ export class StringDecoder implements ChannelHandler<Buffer, string> {
 
   #invalid(bytes: Buffer, options?: ErrorOptions): CorruptedFrameError {
     const marked = detectEncoding(bytes, 0, this.#encoding) ?? this.#encoding;
-    const hint =
-      marked === this.#encoding ? '' : `: it starts with the byte-order mark of ${marked}`;
-    return new CorruptedFrameError(`The text is not valid ${this.#encoding}${hint}`, options);
+    const cause =
+      marked === this.#encoding ? 'is damaged, or in another encoding' : `is marked as ${marked}`;
+    const message = `The text is not valid ${this.#encoding}: it ${cause} (see the encoding option)`;
+    return new CorruptedFrameError(message, options);
   }
 }

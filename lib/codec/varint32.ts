@@ -5,7 +5,7 @@ import type { ByteReader } from './byte-reader.js';
 import { CorruptedFrameError, EncoderError, tooLong } from './errors.js';
 import { LengthPrefixedDecoder } from './length-prefixed-decoder.js';
 import { checkLimit, DEFAULT_MAX_FRAME_LENGTH } from './limits.js';
-import { payloadOf } from './payload.js';
+import { sizedPayloadOf } from './payload.js';
 
 const MORE = 0x80;
 const MAX_PREFIX_BYTES = 5;
@@ -59,7 +59,7 @@ export class Varint32FrameDecoder extends LengthPrefixedDecoder {
 /** Writes each message's length before it, as a base-128 varint. Strings go as UTF-8. Sharable. */
 export class Varint32LengthFieldPrepender {
   write(ctx: ChannelHandlerContext, message: unknown, done?: WriteCallback): void {
-    const payload = payloadOf(this, message);
+    const payload = sizedPayloadOf(this, message);
     const { length } = payload;
     if (length > MAX_VALUE) throw new EncoderError(`A length of ${length} does not fit a varint32`);
     const prefix = allocate(Math.ceil((32 - Math.clz32(length | 1)) / 7));

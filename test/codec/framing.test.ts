@@ -1,5 +1,6 @@
 import {
   DelimiterBasedFrameDecoder,
+  FileRegion,
   FixedLengthFrameDecoder,
   JsonObjectDecoder,
   LengthFieldBasedFrameDecoder,
@@ -142,6 +143,13 @@ describe('LengthFieldPrepender', () => {
     expect(wire.toString('hex', 0, lengthFieldLength)).toBe(header);
     const options = { lengthFieldLength, byteOrder, initialBytesToStrip: lengthFieldLength };
     expectFrames(lengthField(options), wire, [payload, 'é']);
+  });
+
+  test('frames a part of a file', () => {
+    const channel = new EmbeddedChannel(new LengthFieldPrepender());
+    const region = new FileRegion(0, 5, 0x01020304);
+    channel.writeOutbound(region);
+    expect(channel.readAllOutbound()).toEqual([hex('01020304'), region]);
   });
 
   test('adjusts the length', () => {
