@@ -29,12 +29,20 @@ MessageQueue::Offered MessageQueue::Reserve(bool force) {
 MessageQueue::Offered MessageQueue::Offer(std::unique_ptr<Message>& message, bool force) {
   if (const Offered outcome = Reserve(force); outcome != Offered::kAccepted) return outcome;
   queue_.Push(message.release());
-  if (!signalled_.exchange(true)) {
-    const std::lock_guard lock(mutex_);
-    if (wake_) wake_();
-    offer_came_.notify_one();
-  }
+  Signal();
   return Offered::kAccepted;
+}
+
+void MessageQueue::Close() {
+  offered_.fetch_or(kClosedBit);
+  Signal();
+}
+
+void MessageQueue::Signal() {
+  if (signalled_.exchange(true)) return;
+  const std::lock_guard lock(mutex_);
+  if (wake_) wake_();
+  offer_came_.notify_one();
 }
 
 Message* MessageQueue::Peek() {

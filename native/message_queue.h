@@ -45,7 +45,7 @@ class MessageQueue {
   // Any thread. Takes `message` only if it accepts it. `force` ignores the capacity.
   Offered Offer(std::unique_ptr<Message>& message, bool force);
   // Any thread. Refuses further messages; those already accepted can still be taken.
-  void Close() { offered_.fetch_or(kClosedBit); }
+  void Close();
   // Any thread. When this queue is retired, or now if it has been, `notice` goes to `watcher`.
   void Watch(const std::shared_ptr<MessageQueue>& watcher, std::unique_ptr<Message> notice);
 
@@ -64,6 +64,8 @@ class MessageQueue {
   void Retire();
 
   uint64_t size() const;
+  uint64_t taken() const { return taken_.load(std::memory_order_acquire); }
+  bool has_consumer() const { return has_consumer_.load(); }
   bool closed() const { return (offered_.load() & kClosedBit) != 0; }
   bool is_mailbox() const { return is_mailbox_; }
 
@@ -76,6 +78,7 @@ class MessageQueue {
   };
 
   Offered Reserve(bool force);
+  void Signal();
 
   MpscQueue<Message> queue_;
   // Counted before the push, together with the closed bit, so that Retire misses no message.

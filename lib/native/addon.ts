@@ -69,6 +69,10 @@ export interface Addon {
   queueRelease(queue: number): void;
   queueId(queue: number): number;
   queueSize(queue: number): number;
+  queueTaken(queue: number): number;
+  queueClaim(queue: number): boolean;
+  queueIsClaimed(queue: number): boolean;
+  queueIsSealed(queue: number): boolean;
   queueSeal(queue: number): void;
   queueOffer(
     queue: number,

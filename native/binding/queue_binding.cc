@@ -13,13 +13,13 @@ bool Consume(QueueHandle& handle) {
   return handle.is_consumer;
 }
 
-// A capacity below zero is none. A mailbox belongs to its maker from the start.
+// A capacity below zero is none.
 int Create(ThreadState& state, int64_t capacity, bool is_mailbox) {
   const uint64_t limit = capacity < 0 ? MessageQueue::kUnbounded : capacity;
   // Not make_shared: the registry's weak reference would keep the queue's memory.
   const std::shared_ptr<MessageQueue> queue(new MessageQueue(limit, is_mailbox));
   auto handle = std::make_shared<QueueHandle>(queue, Registry<MessageQueue>::Instance().Add(queue));
-  if (is_mailbox) Consume(*handle);
+  handle->is_maker = is_mailbox;
   return state.table<QueueHandle>().Add(std::move(handle));
 }
 
@@ -32,6 +32,14 @@ int Open(ThreadState& state, int64_t id, bool is_mailbox) {
 int64_t Id(ThreadState& /*state*/, Queue handle) { return handle->id; }
 
 uint64_t Size(ThreadState& /*state*/, Queue handle) { return handle->queue->size(); }
+
+uint64_t Taken(ThreadState& /*state*/, Queue handle) { return handle->queue->taken(); }
+
+bool Claim(ThreadState& /*state*/, Queue handle) { return Consume(*handle.shared); }
+
+bool IsClaimed(ThreadState& /*state*/, Queue handle) { return handle->queue->has_consumer(); }
+
+bool IsSealed(ThreadState& /*state*/, Queue handle) { return handle->queue->closed(); }
 
 void Seal(ThreadState& /*state*/, Queue handle) { handle->queue->Close(); }
 
@@ -95,6 +103,10 @@ void ExportQueue(Exports& exports) {
   exports.Add<CloseHandle<QueueHandle>>("queueRelease");
   exports.Add<Id>("queueId");
   exports.Add<Size>("queueSize");
+  exports.Add<Taken>("queueTaken");
+  exports.Add<Claim>("queueClaim");
+  exports.Add<IsClaimed>("queueIsClaimed");
+  exports.Add<IsSealed>("queueIsSealed");
   exports.Add<Seal>("queueSeal");
   exports.Add<Offer>("queueOffer");
   exports.Add<Poll>("queuePoll");

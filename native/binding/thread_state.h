@@ -24,13 +24,14 @@ struct DriverHandle {
   std::shared_ptr<Driver> driver;
 };
 
-// One thread's hold on a queue. A mailbox ends with its consumer, however that thread ends.
+// One thread's hold on a queue. A mailbox ends with its consumer, however that thread ends, or with
+// its maker if it never had one.
 struct QueueHandle {
   QueueHandle(std::shared_ptr<MessageQueue> held, int64_t known_as)
       : queue(std::move(held)), id(known_as) {}
   QueueHandle(const QueueHandle&) = delete;
   ~QueueHandle() {
-    if (!is_consumer) return;
+    if (!is_consumer && !(is_maker && queue->BecomeConsumer())) return;
     if (queue->is_mailbox()) {
       queue->Retire();
     } else {
@@ -41,6 +42,7 @@ struct QueueHandle {
   std::shared_ptr<MessageQueue> queue;
   int64_t id;
   bool is_consumer = false;
+  bool is_maker = false;
   // What came with the message last polled.
   FileDescriptor received;
 };
