@@ -1,4 +1,5 @@
 export * from './codec/index.js';
+export * from './group/index.js';
 export * from './handler/index.js';
 export * from './loop/index.js';
 export type { SystemError } from './native/system-error.js';
@@ -6,6 +7,7 @@ export * from './pipeline/index.js';
 export * from './selector/index.js';
 export * from './pool/index.js';
 export * from './stream/index.js';
+export * from './thread/index.js';
 export * from './timer/index.js';
 export * from './tls/index.js';
 export * from './transport/index.js';
@@ -17,5 +19,6 @@ export {
   OutboundOverflowError,
   RejectedExecutionError,
   UnsupportedError,
+  WorkerExitedError,
 } from './util/errors.js';
 export type { Handle } from './util/handle.js';

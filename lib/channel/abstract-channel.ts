@@ -1,5 +1,6 @@
 import type { Address } from '../pipeline/address.js';
 import type { WriteCallback } from '../pipeline/channel.js';
+import type { ChannelHandle } from '../pipeline/channel-handle.js';
 import { ChannelInputShutdownEvent } from '../pipeline/events.js';
 import { Inbox } from '../pipeline/inbox.js';
 import type { PipelineOwner } from '../pipeline/pipeline-owner.js';
@@ -87,6 +88,10 @@ export abstract class AbstractChannel<Config extends BaseChannelConfig = BaseCha
   protected abstract readInterestChanged(): void;
   /** What an error that no handler took does to the channel. */
   protected abstract afterUnhandledError(error: Error): void;
+
+  get handle(): ChannelHandle {
+    throw new UnsupportedError('Only a channel on a NioEventLoop has a handle');
+  }
 
   get copiesSmallWrites(): boolean {
     return false;

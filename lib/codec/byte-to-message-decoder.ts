@@ -1,7 +1,7 @@
 import { retain } from '../buffer/borrowed.js';
 import { asBuffer, isBytes } from '../buffer/view.js';
 import type { ChannelHandler, ChannelHandlerContext } from '../pipeline/channel.js';
-import { DISCARD_INPUT, END_OF_INPUT } from '../pipeline/events.js';
+import { DISCARD_INPUT, END_OF_INPUT, HOLD_INPUT } from '../pipeline/events.js';
 import type { HandlerContext } from '../pipeline/handler-context.js';
 import { leavingDecoders } from '../pipeline/leaving-decoders.js';
 import { checkInteger, checkOptions } from '../util/checks.js';
@@ -46,6 +46,8 @@ export abstract class ByteToMessageDecoder<Out = Buffer> implements ChannelHandl
   #finished = false;
   /** What is left of the current read is dropped. */
   #dropsRest = false;
+  /** The channel is moving, and the next loop decodes what is left. */
+  #held = false;
   #hasRead = false;
   #hasFired = false;
 
@@ -131,6 +133,15 @@ export abstract class ByteToMessageDecoder<Out = Buffer> implements ChannelHandl
     return found;
   }
 
+  /** @internal */
+  [HOLD_INPUT](ctx: ChannelHandlerContext<Out>, held: boolean): void {
+    this.#held = held;
+    if (held) this.#halted = true;
+    if (held || this.#input.readableBytes === 0) return;
+    this.channelRead(ctx, Buffer.alloc(0));
+    this.channelReadComplete(ctx);
+  }
+
   handlerRemoved(ctx: ChannelHandlerContext<Out>): void {
     this.#halted = true;
     if (!this.#busy) return this.#inTurn(() => this.#handOver(ctx));
@@ -164,7 +175,8 @@ export abstract class ByteToMessageDecoder<Out = Buffer> implements ChannelHandl
     if (this.#finished) return;
     const input = this.#input;
     this.#hasRead = true;
-    this.#halted = this.#dropsRest = false;
+    this.#halted = this.#held;
+    this.#dropsRest = false;
     this.#feed(ctx, asBuffer(message));
     if (this.#dropsRest) input.clear();
     if (input.readableBytes > this.#maxBufferedBytes && !this.#finished && !ctx.isRemoved) {

@@ -19,3 +19,10 @@ export interface IoBatch {
   /** The loop has terminated. */
   close(): void;
 }
+
+/** The consumer of a queue that wakes the loop from other threads. */
+export interface Sleeper {
+  /** Some queue has woken the loop. It must not throw. */
+  wake(): void;
+  loopEnded(): void;
+}

@@ -8,7 +8,7 @@ import { now } from '../util/clock.js';
 import { RejectedExecutionError } from '../util/errors.js';
 import { runTask } from '../util/run-task.js';
 import { AT_ONCE, Driver, threadIdleTime } from './driver.js';
-import type { IoBatch, LoopMember } from './loop-member.js';
+import type { IoBatch, LoopMember, Sleeper } from './loop-member.js';
 import {
   type LoopConfig,
   type LoopOptions,
@@ -46,11 +46,14 @@ export class NioEventLoop extends SingleThreadExecutor implements AsyncDisposabl
   };
   /** @internal */
   batch: IoBatch | undefined = undefined;
+  /** @internal */
+  readonly sleepers = new Set<Sleeper>();
   /**
-   * The loop's mailbox, if it has one: woken through the selector, and closed with the loop.
+   * Set on a worker's loop, which keeps its thread alive even when idle. It is told instead whether
+   * the loop would keep a process alive.
    * @internal
    */
-  mailbox: { wake(): void; close(): void } | undefined = undefined;
+  supervisor: ((busy: boolean) => void) | undefined = undefined;
   /** @internal */
   inTurn = false;
 
@@ -177,14 +180,11 @@ export class NioEventLoop extends SingleThreadExecutor implements AsyncDisposabl
     if (this.isShuttingDown) throw new RejectedExecutionError('The loop has been shut down');
   }
 
-  /**
-   * A new member keeps the process alive.
-   * @internal
-   */
-  join(member: LoopMember): void {
+  /** @internal */
+  join(member: LoopMember, referenced: boolean = true): void {
     this.members.add(member);
     if (member.isChannel) this.channels++;
-    this.addReferences(1);
+    this.addReferences(referenced ? 1 : 0);
   }
 
   /** @internal */
@@ -203,8 +203,18 @@ export class NioEventLoop extends SingleThreadExecutor implements AsyncDisposabl
   /** @internal */
   rearm(): void {
     if (this.inTurn || this.terminated) return;
-    const busy = this.references > 0 || this.hasWork || this.scheduled.keepsAlive;
-    this.waiter.arm(this.nextDeadline(), (busy && this.referenced) || this.isShuttingDown);
+    const { isBusy, supervisor } = this;
+    supervisor?.(isBusy);
+    this.waiter.arm(this.nextDeadline(), isBusy || supervisor !== undefined);
+  }
+
+  /**
+   * Whether the loop has a reason to keep the process alive.
+   * @internal
+   */
+  get isBusy(): boolean {
+    const occupied = this.references > 0 || this.hasWork || this.scheduled.keepsAlive;
+    return (occupied && this.referenced) || this.isShuttingDown;
   }
 
   private get hasWork(): boolean {
@@ -238,7 +248,7 @@ export class NioEventLoop extends SingleThreadExecutor implements AsyncDisposabl
   private processSelectedKeys(): void {
     const { selector } = this;
     const keys = selector.selectedKeys;
-    if (selector.wasWoken) this.mailbox?.wake();
+    this.wakeSleepers();
     for (let i = 0; i < keys.length; i++) {
       const key = keys[i];
       // An earlier handler may have closed this key's channel, or changed its interest.
@@ -247,12 +257,16 @@ export class NioEventLoop extends SingleThreadExecutor implements AsyncDisposabl
       if (selector.cancelledKeys >= CLEANUP_INTERVAL) {
         this.batch?.finishReads();
         selector.selectNow();
-        if (selector.wasWoken) this.mailbox?.wake();
+        this.wakeSleepers();
         i = -1;
       }
     }
     this.batch?.finishReads();
     this.batch?.finishWrites();
+  }
+
+  private wakeSleepers(): void {
+    if (this.selector.wasWoken) for (const sleeper of this.sleepers) sleeper.wake();
   }
 
   private runTasks(ioStart: number): void {
@@ -286,11 +300,11 @@ export class NioEventLoop extends SingleThreadExecutor implements AsyncDisposabl
     this.tasks.runPresent();
     this.tailTasks.runPresent();
     this.scheduled.cancelAll();
-    this.mailbox?.close();
     this.batch?.close();
     this.waiter.close();
     this.selector.close();
     addon.ioClose(this.io);
+    for (const sleeper of this.sleepers) sleeper.loopEnded();
     shutdown.finished.resolve();
   }
 }

@@ -1,6 +1,7 @@
 // A channel, its pipeline, contexts and handlers all name each other, so their types share a file.
 import type { EventLoop } from '../loop/event-loop.js';
 import type { Address, SocketAddress } from './address.js';
+import type { ChannelHandle } from './channel-handle.js';
 import type { DISCARD_INPUT, END_OF_INPUT } from './events.js';
 
 /**
@@ -58,6 +59,8 @@ export interface ChannelInboundInvoker<Out = unknown> {
 export interface Channel extends ChannelOutboundInvoker, AsyncIterable<unknown>, AsyncDisposable {
   /** Unique in the process, across threads. */
   readonly id: string;
+  /** Survives `postMessage`, so that any thread can write to the channel through `RemoteChannel`. */
+  readonly handle: ChannelHandle;
   /** The loop that runs all of this channel's events. */
   readonly loop: EventLoop;
   /** The handlers between the socket and your program. */

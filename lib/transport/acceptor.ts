@@ -12,8 +12,10 @@ import type { SocketSetting } from './socket-options.js';
 export interface Acceptor {
   /** Connections that were accepted and are still open. */
   readonly connections: number;
-  /** Set by the listener, to hear that `connections` has fallen. */
-  onChildClosed: () => void;
+  /** Whether anyone is there to take a connection. */
+  readonly hasRoom: boolean;
+  /** Set by the listener, to hear that either of those has changed. */
+  onChange: () => void;
   /** Takes charge of a socket. It does not throw. */
   accept(fd: number, remote: SocketAddress): void;
   /** The listener has closed. */
@@ -32,7 +34,8 @@ export interface ChildPlan {
 /** Makes channels of accepted sockets, on this thread. */
 export class LocalAcceptor implements Acceptor, ChannelParent {
   connections = 0;
-  onChildClosed = (): void => {};
+  readonly hasRoom = true;
+  onChange = (): void => {};
   private readonly settings: readonly SocketSetting[];
   /** A socket that is bound to one address gives every connection that address. */
   private readonly sharedLocal: SocketAddress | undefined;
@@ -57,7 +60,7 @@ export class LocalAcceptor implements Acceptor, ChannelParent {
 
   childClosed(): void {
     this.connections--;
-    this.onChildClosed();
+    this.onChange();
   }
 
   close(): undefined {

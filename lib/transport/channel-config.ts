@@ -25,6 +25,7 @@ export interface ChannelConfig {
   readonly lookup: LookupFunction | undefined;
   /** The socket options to set on each new socket. */
   readonly settings: readonly SocketSetting[];
+  readonly maxPendingWriteBytes?: number;
 }
 
 /** The configuration of a channel that carries data. A timeout of Infinity is none. */
@@ -97,7 +98,7 @@ function channelConfig(
 
 function transferConfig(
   options: TransferOptions & { localAddress?: Address },
-): Omit<TransferConfig, keyof ChannelConfig> {
+): Omit<TransferConfig, 'autoRead' | 'slowHandlerThreshold' | 'lookup' | 'settings'> {
   const { lowWaterMark: low, highWaterMark: high, localAddress: local } = options;
   const { maxPendingWriteBytes: cap = 256 * KIB * KIB, readBuffers = 'owned' } = options;
   if (low !== undefined) checkInteger('lowWaterMark', low);

@@ -1,6 +1,9 @@
 import type { NioEventLoop } from '../loop/nio-event-loop.js';
 import type { Address, InetAddress, SocketAddress } from '../pipeline/address.js';
 import type { Channel, PipelineChain } from '../pipeline/channel.js';
+import type { ModuleRef } from '../thread/module-ref.js';
+import type { RemoteChannel } from '../thread/remote-channel.js';
+import type { RemoteLoop } from '../thread/remote-loop.js';
 import type { SocketOptionValues } from './socket-options.js';
 
 /** A channel on a kernel socket. */
@@ -40,6 +43,12 @@ export interface SocketChannel extends NetworkChannel {
   readonly bytesWritten: number;
   /** What counts towards the water marks: queued bytes, and 96 for each write. */
   readonly pendingWriteBytes: number;
+  /**
+   * Hands the connection to another loop, with its undecoded and unsent bytes. There the export is
+   * called as `(channel, data)`; here the channel ends as if it had closed. Decoding stops at once.
+   * A connection that cannot move is refused, and stays usable.
+   */
+  moveTo(loop: RemoteLoop, initChannel: ModuleRef): Promise<RemoteChannel>;
   /** Who is at the other end of a Unix socket. Throws `ERR_UNSUPPORTED` for TCP. */
   peerCredentials(): PeerCredentials;
   /**

@@ -22,6 +22,18 @@ export function listen(local: SocketAddress, config: ServerConfig, child: Socket
   });
 }
 
+/** Takes a port for listeners that will share it. The socket does not listen, so it gets no connection. */
+export function reservePort(local: SocketAddress, { settings }: ServerConfig): Listener {
+  const plan = { family: local.family, settings, bindTo: local };
+  return openSocket(plan, (fd) => ({ fd, address: localAddressOf(fd) }));
+}
+
+/** Closes a listener that no channel has taken. */
+export function discard({ fd, removeFile }: Listener): void {
+  addon.socketClose(fd);
+  removeFile?.();
+}
+
 /** Takes charge of a socket that already listens. Its file, if it has one, is its maker's. */
 export function adoptListener(fd: number): Listener {
   check(addon.socketAdoptListener(fd), 'listen');

@@ -27,7 +27,7 @@ export abstract class NioByteChannel
   /** Nothing can be written either, so there is no more to hear from the socket. */
   protected hungUp = false;
   /** Bytes that were read in a batch just before the channel paused. */
-  protected stash: Buffer | undefined = undefined;
+  stash: Buffer | undefined = undefined;
   private heldBytes = 0;
   private unwritable = false;
   private handlerRefusesWrites = false;

@@ -5,7 +5,9 @@ import type { NioEventLoop } from '../loop/nio-event-loop.js';
 import { addon } from '../native/addon.js';
 import { check, systemError } from '../native/system-error.js';
 import type { SocketAddress } from '../pipeline/address.js';
+import type { ChannelHandle } from '../pipeline/channel-handle.js';
 import type { KeyListener, SelectionKey } from '../selector/selection-key.js';
+import { handleOf } from '../thread/channel-endpoint.js';
 import { checkInteger } from '../util/checks.js';
 import { ChannelClosedError, IllegalStateError } from '../util/errors.js';
 import type { ChannelConfig } from './channel-config.js';
@@ -60,6 +62,10 @@ export abstract class NioChannel<Config extends ChannelConfig>
     return true;
   }
 
+  override get handle(): ChannelHandle {
+    return handleOf(this, this.config.maxPendingWriteBytes ?? 0);
+  }
+
   get isActive(): boolean {
     return this.state === State.Active;
   }
@@ -107,6 +113,10 @@ export abstract class NioChannel<Config extends ChannelConfig>
 
   abort(): void {
     this.closeNow(undefined);
+  }
+
+  overrun(error: Error): void {
+    this.handlers.fireExceptionCaught(error);
   }
 
   /** Closes the socket. `cause` reaches `exceptionCaught` in a later task, before the last events. */

@@ -43,6 +43,8 @@ export class NioServerChannel extends NioChannel<ServerConfig> implements Server
   readonly isOutputOpen = false;
   /** How a `ChannelGroup`, which knows no transport, tells a listener from a connection. */
   readonly isListener = true;
+  /** Set if other threads listen on the port and this socket only holds it. It is told when to accept. */
+  delegate: ((accepting: boolean) => void) | undefined = undefined;
   private readonly removeFile: (() => void) | undefined;
   private errorPause: ScheduledTask | undefined = undefined;
   private acceptorClosed: Promise<void> | undefined = undefined;
@@ -58,9 +60,13 @@ export class NioServerChannel extends NioChannel<ServerConfig> implements Server
     this.localAddress = listener.address;
     this.removeFile = listener.removeFile;
     this.state = State.Active;
-    acceptor.onChildClosed = () => this.childClosed();
+    acceptor.onChange = () => this.readInterestChanged();
+  }
+
+  start(): this {
     this.fireActive();
     this.readInterestChanged();
+    return this;
   }
 
   get connections(): number {
@@ -84,7 +90,9 @@ export class NioServerChannel extends NioChannel<ServerConfig> implements Server
   }
 
   protected readInterestChanged(): void {
-    this.setInterest(this.isAccepting ? OP_ACCEPT : 0);
+    if (this.delegate !== undefined)
+      this.delegate(this.isActive && this.wantsToRead && this.autoRead);
+    else this.setInterest(this.isAccepting ? OP_ACCEPT : 0);
   }
 
   protected afterUnhandledError(): void {}
@@ -98,7 +106,9 @@ export class NioServerChannel extends NioChannel<ServerConfig> implements Server
 
   private get isAccepting(): boolean {
     if (!this.isActive || !this.wantsToRead || this.errorPause !== undefined) return false;
-    return this.acceptor.connections < this.config.maxConnections;
+    const { acceptor, config } = this;
+    if (!acceptor.hasRoom) return false;
+    return config.maxConnections === Infinity || acceptor.connections < config.maxConnections;
   }
 
   private acceptBurst(): void {
@@ -120,9 +130,5 @@ export class NioServerChannel extends NioChannel<ServerConfig> implements Server
   private resumeAfterError(): void {
     this.errorPause = undefined;
     this.readInterestChanged();
-  }
-
-  private childClosed(): void {
-    if (this.config.maxConnections !== Infinity) this.readInterestChanged();
   }
 }

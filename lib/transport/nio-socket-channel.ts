@@ -3,10 +3,15 @@ import { check } from '../native/system-error.js';
 import type { Address, SocketAddress } from '../pipeline/address.js';
 import { ChannelOutputShutdownEvent } from '../pipeline/events.js';
 import { notify } from '../pipeline/write-callback.js';
+import type { ModuleRef } from '../thread/module-ref.js';
+import type { RemoteChannel } from '../thread/remote-channel.js';
+import type { RemoteLoop } from '../thread/remote-loop.js';
 import { ChannelClosedError, codeOf, UnsupportedError } from '../util/errors.js';
+import { ignorable } from '../util/promises.js';
 import { toError } from '../util/to-error.js';
 import type { PeerCredentials, SocketChannel } from './channel-types.js';
 import { type Closable, GracefulClose } from './graceful-close.js';
+import { migrate } from './migration.js';
 import { NioByteChannel } from './nio-byte-channel.js';
 import { State } from './nio-channel.js';
 import { readRemaining } from './read-remaining.js';
@@ -63,6 +68,23 @@ export class NioSocketChannel extends NioByteChannel implements SocketChannel, C
     this.activate();
   }
 
+  moveTo(loop: RemoteLoop, initChannel: ModuleRef): Promise<RemoteChannel> {
+    return ignorable(migrate(this, loop, initChannel));
+  }
+
+  leave(send: (fd: number) => boolean): void {
+    this.key?.cancel();
+    try {
+      if (send(this.fd)) this.fd = -1;
+    } finally {
+      this.reset(undefined);
+    }
+  }
+
+  override overrun(error: Error): void {
+    this.reset(error);
+  }
+
   peerCredentials(): PeerCredentials {
     const fd = this.requireSocket();
     if (this.family !== 'Unix') throw new UnsupportedError('Only a Unix socket has credentials');
@@ -116,6 +138,7 @@ export class NioSocketChannel extends NioByteChannel implements SocketChannel, C
   protected activate(): void {
     if (this.config.setsLinger) this.noteLinger();
     if (this.isActive) this.fireActive();
+    this.readInterestChanged();
     this.updateInterest();
   }
 

@@ -48,6 +48,12 @@ export class OutboundBuffer implements Borrower {
     return this.head !== this.unflushed;
   }
 
+  get hasRegion(): boolean {
+    let entry = this.head;
+    while (entry !== null && entry.region === null) entry = entry.next;
+    return entry !== null;
+  }
+
   /** Queues bytes of the staging buffer. */
   addStaged(start: number, end: number, done: WriteCallback | undefined): void {
     const { staging } = this.batch;

@@ -58,3 +58,15 @@ export class AbortError extends NioloopError {
 export function codeOf(error: unknown): unknown {
   return (error as { code?: unknown } | null | undefined)?.code;
 }
+
+/** `ERR_WORKER_EXITED`: the thread that had the task died. `cause` is its uncaught error, if any. */
+export class WorkerExitedError extends NioloopError {
+  /** The thread's exit code. */
+  readonly exitCode: number;
+
+  constructor(name: string, exitCode: number, cause: Error | undefined) {
+    const reason = cause === undefined ? '' : `: ${cause.message}`;
+    super('ERR_WORKER_EXITED', `Thread ${name} exited with code ${exitCode}${reason}`, { cause });
+    this.exitCode = exitCode;
+  }
+}

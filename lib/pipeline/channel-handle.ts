@@ -1,0 +1,11 @@
+import type { Handle } from '../util/handle.js';
+
+/** Names a channel to any thread, for `RemoteChannel.from`. */
+export interface ChannelHandle extends Handle<'Channel'> {
+  /** The channel's `id`. */
+  readonly channelId: string;
+  /** Its address in its loop's mailbox. */
+  readonly endpoint: number;
+  /** Its `maxPendingWriteBytes`, at most 2⁵³ − 1. */
+  readonly limit: number;
+}
