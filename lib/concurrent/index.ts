@@ -1,1 +1,14 @@
 export * from './sync/index.js';
+export { ExecutorRepository } from './executor-repository.js';
+export type { Side } from './executor-repository.js';
+export { MpscQueue } from './mpsc-queue.js';
+export type { MpscQueueHandle, MpscQueueOptions } from './mpsc-queue.js';
+export { OffloadHandler } from './offload-handler.js';
+export type { OffloadOptions } from './offload-handler.js';
+export type { PoolType, ThreadPoolOptions } from './pool-options.js';
+export { PoolRejectionError } from './pool-stats.js';
+export type { PoolStats } from './pool-stats.js';
+export { ThreadPool } from './thread-pool.js';
+export type { ShutdownNowOptions, SubmitOptions } from './thread-pool.js';
+export { ThreadlessExecutor } from './threadless-executor.js';
+export type { ExecutorHandle, RemoteExecutor } from './threadless-executor.js';
