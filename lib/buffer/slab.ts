@@ -6,7 +6,7 @@ const SLAB_SIZE = 16 * 1024;
 const LARGEST_SLICE = SLAB_SIZE / 2;
 
 let slab: ArrayBufferLike = new ArrayBuffer(0);
-let used = SLAB_SIZE;
+let used = SLAB_SIZE + 1;
 
 /** A Buffer of `length` uninitialised bytes, the caller's to keep. Small ones share a slab. */
 export function allocate(length: number): Buffer {
