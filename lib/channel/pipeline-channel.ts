@@ -80,6 +80,6 @@ export abstract class PipelineChannel {
       active: this.isActive,
       pipeline: this.handlers.names(),
     };
-    return `${this.constructor.name.replace(/^Nio/, '')} ${inspect(summary)}`;
+    return `${this.constructor.name.replace(/^Nio/, '').replace('Client', 'Socket')} ${inspect(summary)}`;
   }
 }

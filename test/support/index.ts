@@ -1,4 +1,5 @@
 export { onCleanup } from './cleanup';
+export * from './descriptors';
 export * from './events';
 export * from './loops';
 export * from './programs';

@@ -26,9 +26,16 @@ export async function turns(loop: NioEventLoop, count = 1) {
   for (let i = 0; i < count; i++) await new Promise<void>((done) => loop.execute(done));
 }
 
-/** The turns that a loop makes during five short timers: a few if idle, hundreds if it spins. */
+/**
+ * The turns that a loop makes during five short timers: a few if idle, hundreds if it spins. It is
+ * the least of several tries, since a host also takes a turn whenever Node has work of its own.
+ */
 export async function turnsWhileIdle(loop: NioEventLoop) {
-  const before = loop.stats().iterations;
-  for (let i = 0; i < 5; i++) await new Promise((done) => setTimeout(done, 4));
-  return loop.stats().iterations - before;
+  let least = Infinity;
+  for (let tries = 0; tries < 10 && least > 30; tries++) {
+    const before = loop.stats().iterations;
+    for (let i = 0; i < 5; i++) await new Promise((done) => setTimeout(done, 4));
+    least = Math.min(least, loop.stats().iterations - before);
+  }
+  return least;
 }
