@@ -13,7 +13,7 @@ Site SiteOf(Direction direction) {
 int RunPlain(Direction direction, const Transfer& transfer) {
   const int fd = transfer.fd;
   const iovec& first = transfer.first();
-  return Syscall(SiteOf(direction), [&] {
+  return Syscall([&] {
     if (direction == Direction::kReceive) return recv(fd, first.iov_base, first.iov_len, 0);
     if (transfer.message.msg_iovlen > 1) return sendmsg(fd, &transfer.message, sockets::kSendFlags);
     return send(fd, first.iov_base, first.iov_len, sockets::kSendFlags);
@@ -21,7 +21,9 @@ int RunPlain(Direction direction, const Transfer& transfer) {
 }
 
 // Does nothing outside a test build.
-void Shorten(Direction direction, Transfer& transfer) {
+void Disturb(Direction direction, Transfer& transfer) {
+  // The ring makes no call that could be left out, so the kernel is given an entry that it refuses.
+  if (const int error = faults::Failure(SiteOf(direction))) transfer.fd = -error;
   iovec& first = *transfer.message.msg_iov;
   const size_t portion = faults::Portion(SiteOf(direction), first.iov_len);
   if (portion == first.iov_len) return;
@@ -32,7 +34,7 @@ void Shorten(Direction direction, Transfer& transfer) {
 }  // namespace
 
 void BatchIo::Run(Direction direction, std::span<Transfer> transfers) {
-  for (Transfer& transfer : transfers) Shorten(direction, transfer);
+  for (Transfer& transfer : transfers) Disturb(direction, transfer);
 
   // For a single operation the plain call is the cheaper one.
   std::span<Transfer> rest = transfers;
@@ -45,6 +47,7 @@ void BatchIo::Run(Direction direction, std::span<Transfer> transfers) {
   for (Transfer& transfer : rest) transfer.result = RunPlain(direction, transfer);
 
   for (Transfer& transfer : transfers) {
+    if (faults::kEnabled && transfer.fd < 0) transfer.result = transfer.fd;
     // The selector reports the socket again, so a call that did nothing can simply wait for that.
     if (transfer.result == -EINTR || transfer.result == -ENOBUFS) transfer.result = -EAGAIN;
     if (direction == Direction::kSend)

@@ -21,11 +21,13 @@ enum class Site {
 };
 
 #ifdef NIOLOOP_FAULTS
+inline constexpr bool kEnabled = true;
 // The errno with which the call fails instead of being made, or 0.
 int Failure(Site site);
 // How much of `amount`, in bytes or operations, the call may handle: from 1 to all of it.
 size_t Portion(Site site, size_t amount);
 #else
+inline constexpr bool kEnabled = false;
 constexpr int Failure(Site /*site*/) { return 0; }
 constexpr size_t Portion(Site /*site*/, size_t amount) { return amount; }
 #endif
