@@ -40,6 +40,8 @@ class Driver : public std::enable_shared_from_this<Driver> {
   // request, and says whether the loop keeps the process alive.
   int Arm(int delay_ms, bool keep_alive);
 
+  const Poller& poller() const { return *parts_.poller; }
+
  protected:
   virtual int Attach() = 0;
   virtual int RequestTurn(int delay_ms) = 0;

@@ -5,6 +5,7 @@
 #include <functional>
 #include <memory>
 #include <span>
+#include <utility>
 #include <vector>
 
 #include "selector.h"
@@ -62,6 +63,8 @@ class Poller {
   int WatchForeign(int fd);
   bool foreign_ready() const { return foreign_ready_; }
 
+  // True once only. A guest and a host would make this selector and libuv's contain each other.
+  bool ClaimForDriver() { return !std::exchange(has_driver_, true); }
   // Called in a rebuild, when fd() is new and the old descriptor is still open.
   void set_on_replaced(std::function<void()> callback) { on_replaced_ = std::move(callback); }
   // The last select found no work, and the spin cannot be cured for now.
@@ -103,6 +106,7 @@ class Poller {
   int foreign_fd_ = -1;
   bool foreign_ready_ = false;
   bool needs_rest_ = false;
+  bool has_driver_ = false;
 };
 
 }  // namespace nioloop

@@ -66,6 +66,7 @@ int Open(ThreadState& state, Handle<Poller> poller, bool host, napi_value turn) 
     return callback->Call(max_wait_ms);
   };
   if (host && !state.host.expired()) return -EBUSY;
+  Require(parts.poller->ClaimForDriver(), "the selector has had a driver");
 
   auto handle = std::make_shared<DriverHandle>(host ? Driver::NewHost(std::move(parts))
                                                     : Driver::NewGuest(std::move(parts)));

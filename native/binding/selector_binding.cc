@@ -14,7 +14,17 @@ int Open(ThreadState& state, int32_t rebuild_threshold) {
   return result < 0 ? result : state.table<Poller>().Add(std::move(poller));
 }
 
-int Register(ThreadState& /*state*/, Selectable poller, int32_t fd, int32_t ops) {
+// Whether `fd` is libuv's selector, or the host's that contains it.
+bool LeadsToLibuv(ThreadState& state, int fd) {
+  uv_loop_t* loop = nullptr;
+  if (napi_get_uv_event_loop(state.env(), &loop) != napi_ok) return false;
+  const auto host = state.host.lock();
+  return fd == uv_backend_fd(loop) || (host && fd == host->driver->poller().fd());
+}
+
+int Register(ThreadState& state, Selectable poller, int32_t fd, int32_t ops) {
+  // libuv adds a guest's selector to its own later, and aborts if that would close a cycle.
+  if (LeadsToLibuv(state, fd)) return -ELOOP;
   return poller->Register(fd, ops);
 }
 
