@@ -18,8 +18,8 @@ struct Datagram {
   int size;
 };
 
-// Both return how many datagrams they moved, or an error if that is none. An error after the first
-// datagram is left for the next call to meet.
+// Both return how many datagrams they moved, or an error if that is none. The next call meets an
+// error that came after the first datagram, unless it was a passing one: sendmmsg forgets it.
 int Receive(int fd, std::span<Datagram> batch);
 int Send(int fd, std::span<Datagram> batch);
 

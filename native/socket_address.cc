@@ -36,7 +36,8 @@ int ParseIpv6(const std::string& text, uint16_t port, sockaddr_in6& address) {
     const auto number = std::from_chars(zone.data(), end, address.sin6_scope_id);
     if (number.ec != std::errc{} || number.ptr != end) {
       address.sin6_scope_id = if_nametoindex(zone.c_str());
-      if (address.sin6_scope_id == 0) return -ENODEV;
+      // It opens a socket to ask. For an unknown name, the systems differ in their errno.
+      if (address.sin6_scope_id == 0) return errno == EMFILE || errno == ENFILE ? -errno : -ENODEV;
     }
   }
   address.sin6_port = htons(port);
@@ -90,6 +91,8 @@ int DomainOf(Family family) {
 
 int SocketAddress::Parse(Family wanted, const std::string& text, uint16_t wanted_port) {
   *this = {};
+  // inet_pton and if_nametoindex would stop at a NUL, and accept what comes before it.
+  if (wanted != Family::kUnix && text.find('\0') != std::string::npos) return -EINVAL;
   int size = -EAFNOSUPPORT;
   if (wanted == Family::kUnix) size = ParseUnix(text, as<sockaddr_un>());
   if (wanted == Family::kIpv4) size = ParseIpv4(text, wanted_port, as<sockaddr_in>());

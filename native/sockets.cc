@@ -56,7 +56,9 @@ int Accept(int listener, SocketAddress& peer) {
     return accept4(listener, peer.raw(), &peer.length, SOCK_NONBLOCK | SOCK_CLOEXEC);
   });
   peer.Describe();
-  return fd;
+  // Linux passes on the new connection's own error, and these have no name in Node or would read as
+  // the listener's.
+  return fd == -EHOSTDOWN || fd == -ENONET || fd == -EOPNOTSUPP ? -ECONNABORTED : fd;
 }
 
 int UnacknowledgedBytes(int fd) {

@@ -4,7 +4,8 @@ import { NioloopError } from '../util/errors.js';
 
 /**
  * A part of a file, as an outbound message. A socket sends it with `sendfile`, in order among its
- * other writes. The file stays yours: keep it open until the write's `done`.
+ * other writes. The file stays yours: keep it open until the write's `done`. The kernel sends the
+ * file's own pages, so a region that is rewritten before the peer has read it may arrive changed.
  */
 export class FileRegion {
   /** The open file. */
