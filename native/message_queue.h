@@ -20,6 +20,8 @@ class Message : public MpscLink {
  public:
   // The bytes of `head` and then `body`, in one allocation with the node.
   static std::unique_ptr<Message> New(std::span<const uint8_t> head, std::span<const uint8_t> body);
+  // The sized form would be told too small a size. `New` is the matching allocation.
+  // NOLINTNEXTLINE(cert-dcl54-cpp,misc-new-delete-overloads)
   static void operator delete(void* memory) { ::operator delete(memory); }
 
   std::span<const uint8_t> bytes() const {

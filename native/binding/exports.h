@@ -59,10 +59,11 @@ struct Trampoline<Function> {
   static napi_value Apply(ThreadState& state, const Napi::CallbackInfo& info,
                           std::index_sequence<Index...> /*indices*/) {
     if constexpr (std::is_void_v<Result>) {
-      Function(state, Argument<Parameters>::From(state, info[Index])...);
+      Function(state, Argument<std::decay_t<Parameters>>::From(state, info[Index])...);
       return nullptr;
     } else {
-      return ToJs(state.env(), Function(state, Argument<Parameters>::From(state, info[Index])...));
+      return ToJs(state.env(),
+                  Function(state, Argument<std::decay_t<Parameters>>::From(state, info[Index])...));
     }
   }
 };

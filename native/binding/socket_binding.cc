@@ -8,7 +8,7 @@ namespace {
 
 int AddressWords(ThreadState& /*state*/) { return AddressSlot::kWords; }
 
-int ParseAddress(ThreadState& /*state*/, int32_t family, std::string text, int32_t port,
+int ParseAddress(ThreadState& /*state*/, int32_t family, const std::string& text, int32_t port,
                  AddressSlot slot) {
   Require(port >= 0 && port <= UINT16_MAX, "the port is out of range");
   SocketAddress address;
@@ -71,7 +71,7 @@ int PeerCredentials(ThreadState& /*state*/, Socket socket, Words out) {
   return result;
 }
 
-std::vector<int32_t> FindOption(ThreadState& /*state*/, std::string name) {
+std::vector<int32_t> FindOption(ThreadState& /*state*/, const std::string& name) {
   for (const sockets::Option& option : sockets::KnownOptions()) {
     if (name == option.name) return {option.level, option.number};
   }
@@ -88,8 +88,8 @@ int GetOption(ThreadState& /*state*/, Socket socket, int32_t level, int32_t name
   constexpr size_t kLongestValue = 1024;
   constexpr size_t kLargestUnit = 8;
   Require(value.size() <= kLongestValue, "the value is too long");
+  // It starts as zeroes, because others would read an address to write to from it.
   std::vector<uint8_t> room(kLongestValue * kLargestUnit);
-  std::copy(value.begin(), value.end(), room.begin());
   auto length = static_cast<socklen_t>(value.size());
   const int result =
       Syscall([&] { return getsockopt(socket.fd, level, name, room.data(), &length); });
