@@ -3,7 +3,9 @@ import { CorruptedFrameError } from './errors.js';
 
 /** One type-length-value field of a version 2 header, such as ALPN (1) or the authority (2). */
 export interface ProxyTlv {
+  /** What the field holds, as the protocol numbers it. */
   readonly type: number;
+  /** Its bytes. */
   readonly value: Buffer;
 }
 

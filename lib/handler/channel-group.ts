@@ -114,10 +114,12 @@ export class ChannelGroup implements Iterable<Channel>, AsyncDisposable {
     return ignorable(onEach(chosen, (channel) => channel.close().finally(() => channel.closed)));
   }
 
+  /** The members. */
   [Symbol.iterator](): IterableIterator<Channel> {
     return this.members.values();
   }
 
+  /** `close`, for `await using`. */
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
   }

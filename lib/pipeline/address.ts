@@ -8,6 +8,7 @@ export interface InetAddress {
 
 /** A Unix socket. On Linux, a path that starts with `\0` is a name in the abstract namespace. */
 export interface UnixAddress {
+  /** The socket's file, or its abstract name. */
   path: string;
 }
 
@@ -19,9 +20,13 @@ export type Address = InetAddress | UnixAddress;
  * `path` (empty if unnamed), an empty `host` and a `port` of 0.
  */
 export interface SocketAddress {
+  /** The kind of address. */
   readonly family: 'IPv4' | 'IPv6' | 'Unix';
+  /** An IP address, never a name. */
   readonly host: string;
+  /** The TCP or UDP port. */
   readonly port: number;
+  /** Present only for a Unix socket. */
   readonly path?: string;
 }
 

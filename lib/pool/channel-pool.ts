@@ -113,6 +113,7 @@ export class ChannelPool<C extends Channel = Channel> implements AsyncDisposable
     return this.closing;
   }
 
+  /** `close`, for `await using`. */
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
   }

@@ -18,8 +18,6 @@ import { clientSide, serverSide, type Side } from './sides.js';
 import { discardPlaintext } from './starttls.js';
 import { TlsWriter } from './writer.js';
 
-type Context = ChannelHandlerContext<Buffer>;
-
 const HANDSHAKE_TIMEOUT = 10_000;
 /** The engine buffers without limit while an `SNICallback` is pending. */
 const MAX_HANDSHAKE_BYTES = 1024 * 1024;
@@ -33,7 +31,7 @@ export class TlsHandler implements ChannelHandler<Buffer, Buffer> {
   readonly sharable = false;
 
   private readonly side: Side;
-  private ctx!: Context;
+  private ctx!: ChannelHandlerContext<Buffer>;
   private channel!: Connection;
   private writer!: TlsWriter;
   private engine: TlsEngine | undefined = undefined;
@@ -85,7 +83,7 @@ export class TlsHandler implements ChannelHandler<Buffer, Buffer> {
     return 'the state of a TLS session cannot leave its thread';
   }
 
-  handlerAdded(ctx: Context): void {
+  handlerAdded(ctx: ChannelHandlerContext<Buffer>): void {
     this.ctx = ctx;
     this.channel = ctx.channel as Connection;
     this.writer = new TlsWriter(ctx, (error) => this.abort(error));
@@ -94,12 +92,12 @@ export class TlsHandler implements ChannelHandler<Buffer, Buffer> {
     this.start();
   }
 
-  channelActive(ctx: Context): void {
+  channelActive(ctx: ChannelHandlerContext<Buffer>): void {
     this.start();
     ctx.fireChannelActive();
   }
 
-  channelRead(_ctx: Context, bytes: Buffer): void {
+  channelRead(_ctx: ChannelHandlerContext<Buffer>, bytes: Buffer): void {
     if (!isBytes(bytes)) throw invalidType('The input of a TlsHandler', 'a Buffer', bytes);
     this.start();
     if (this.stopped || this.inputEnded) return;
@@ -115,7 +113,7 @@ export class TlsHandler implements ChannelHandler<Buffer, Buffer> {
     this.deliver();
   }
 
-  channelReadComplete(ctx: Context): void {
+  channelReadComplete(ctx: ChannelHandlerContext<Buffer>): void {
     // Part of a record is no answer to a `read()`.
     if (!this.firedRead && this.established !== undefined && !this.channel.autoRead) ctx.read();
     this.firedRead = false;
@@ -128,13 +126,13 @@ export class TlsHandler implements ChannelHandler<Buffer, Buffer> {
     if (!this.inputEnded) setImmediate(() => this.channel.later(() => this.afterFin()));
   }
 
-  exceptionCaught(ctx: Context, error: Error): void {
+  exceptionCaught(ctx: ChannelHandlerContext<Buffer>, error: Error): void {
     // The socket has failed, which is the reason to give to whoever waits for the handshake.
     if (this.engine !== undefined && !this.channel.isActive) this.stop(error);
     ctx.fireExceptionCaught(error);
   }
 
-  channelInactive(ctx: Context): void {
+  channelInactive(ctx: ChannelHandlerContext<Buffer>): void {
     this.report();
     ctx.fireChannelInactive();
   }
@@ -143,7 +141,7 @@ export class TlsHandler implements ChannelHandler<Buffer, Buffer> {
     this.stop();
   }
 
-  write(_ctx: Context, message: unknown, done?: WriteCallback): void {
+  write(_ctx: ChannelHandlerContext<Buffer>, message: unknown, done?: WriteCallback): void {
     this.writer.write(message, done);
   }
 
@@ -151,11 +149,11 @@ export class TlsHandler implements ChannelHandler<Buffer, Buffer> {
     this.writer.flush();
   }
 
-  shutdownOutput(ctx: Context): Promise<void> {
+  shutdownOutput(ctx: ChannelHandlerContext<Buffer>): Promise<void> {
     return this.writer.end().then(() => ctx.shutdownOutput());
   }
 
-  close(ctx: Context): Promise<void> {
+  close(ctx: ChannelHandlerContext<Buffer>): Promise<void> {
     if (this.established === undefined && this.writer.isEmpty) this.stop();
     if (this.stopped) return this.closing ?? ctx.close();
     // Input is dropped from here on, so a peer that writes before it reads cannot stall the close.

@@ -2,10 +2,10 @@ import type { LookupFunction } from 'node:net';
 import type { Address } from '../pipeline/address.js';
 import type { SocketOptionValues } from './socket-options.js';
 
-type Named<Names extends keyof SocketOptionValues> = Partial<Pick<SocketOptionValues, Names>>;
-
 /** Options of every channel on a socket. */
-export interface ChannelOptions extends Named<'sendBufferSize' | 'receiveBufferSize' | 'tos'> {
+export interface ChannelOptions extends Partial<
+  Pick<SocketOptionValues, 'sendBufferSize' | 'receiveBufferSize' | 'tos'>
+> {
   /** Whether the channel reads, or accepts, by itself. Default: true. */
   autoRead?: boolean;
   /** Warn, naming the handler, when one call takes more milliseconds than this. Default: 0, off. */
@@ -32,8 +32,20 @@ export interface TransferOptions extends ChannelOptions {
 export interface SocketChannelOptions
   extends
     TransferOptions,
-    Named<'noDelay' | 'quickAck' | 'linger' | 'userTimeout' | 'reuseAddress'>,
-    Named<'keepAlive' | 'keepAliveIdle' | 'keepAliveInterval' | 'keepAliveCount'> {
+    Partial<
+      Pick<
+        SocketOptionValues,
+        | 'noDelay'
+        | 'quickAck'
+        | 'linger'
+        | 'userTimeout'
+        | 'reuseAddress'
+        | 'keepAlive'
+        | 'keepAliveIdle'
+        | 'keepAliveInterval'
+        | 'keepAliveCount'
+      >
+    > {
   /** Stay open for writing after the peer's FIN. Default: false. */
   allowHalfOpen?: boolean;
   /** Stop reading while the peer leaves the channel unwritable. Default: true if it was accepted. */
@@ -50,7 +62,9 @@ export interface SocketChannelOptions
 
 /** Options of a listener. */
 export interface ServerChannelOptions
-  extends ChannelOptions, Named<'reuseAddress' | 'reusePort' | 'ipv6Only'> {
+  extends
+    ChannelOptions,
+    Partial<Pick<SocketOptionValues, 'reuseAddress' | 'reusePort' | 'ipv6Only'>> {
   /** Connections that the kernel holds until they are accepted. Default: the system's maximum. */
   backlog?: number;
   /** Accepting pauses while this many connections are open. Default: no limit. */
@@ -63,8 +77,17 @@ export interface ServerChannelOptions
 export interface DatagramChannelOptions
   extends
     TransferOptions,
-    Named<'reuseAddress' | 'reusePort' | 'ipv6Only'>,
-    Named<'broadcast' | 'multicastTtl' | 'multicastLoopback'> {
+    Partial<
+      Pick<
+        SocketOptionValues,
+        | 'reuseAddress'
+        | 'reusePort'
+        | 'ipv6Only'
+        | 'broadcast'
+        | 'multicastTtl'
+        | 'multicastLoopback'
+      >
+    > {
   /** What `connect` binds to first. */
   localAddress?: Address;
 }

@@ -1,5 +1,6 @@
 /** Base class of the library's own errors. `code` is stable across releases; the message is not. */
 export class NioloopError extends Error {
+  /** What went wrong, for programs to test. */
   readonly code: string;
 
   constructor(code: string, message: string, options?: ErrorOptions) {

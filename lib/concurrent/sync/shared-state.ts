@@ -3,16 +3,17 @@ import { types } from 'node:util';
 import { invalidType } from '../../util/checks.js';
 import type { SyncOptions } from './options.js';
 
-const KINDS = [
+/** The classes that have a handle. */
+export type SyncKind =
+  'ReentrantLock' | 'ReentrantReadWriteLock' | 'Condition' | 'Semaphore' | 'CountDownLatch';
+
+const KINDS: readonly SyncKind[] = [
   'ReentrantLock',
   'ReentrantReadWriteLock',
   'Condition',
   'Semaphore',
   'CountDownLatch',
-] as const;
-
-/** The classes that have a handle. */
-export type SyncKind = (typeof KINDS)[number];
+];
 
 /** Names a synchroniser on any thread of the process. Survives `postMessage` and `workerData`. */
 export interface SyncHandle<Kind extends SyncKind = SyncKind> {
