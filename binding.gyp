@@ -39,8 +39,10 @@
       "conditions": [
         ["OS=='linux'", {
           "sources": ["native/selector_epoll.cc"],
+          # A thread that has slept predicts no branch, so each call saved counts.
+          "cflags_cc": ["-flto", "-fno-plt"],
           # Node unloads an addon with the last thread that used it; the registries must stay.
-          "ldflags": ["-Wl,-z,nodelete"],
+          "ldflags": ["-flto", "-Wl,-z,nodelete"],
         }],
         ["OS=='mac'", {"sources": ["native/selector_kqueue.cc"]}],
       ],

@@ -35,6 +35,15 @@ uint32_t ToOps(uint32_t conditions) {
   return ops;
 }
 
+// Adds the time that `call` takes to `total`.
+template <typename Call>
+int Timed(Clock::duration& total, Call call) {
+  const auto start = Clock::now();
+  const int result = call();
+  total += Clock::now() - start;
+  return result;
+}
+
 }  // namespace
 
 int Poller::Open() {
@@ -90,19 +99,20 @@ int Poller::WatchForeign(int fd) {
 }
 
 int Poller::Select(std::span<int32_t, kResultLength> result, int timeout_ms) {
-  const auto start = timeout_ms > 0 ? Clock::now() : Clock::time_point{};
-  const int count = selector_.Wait(events_, timeout_ms);
+  last_wait_ = {};
+  const auto wait = [&] { return selector_.Wait(events_, timeout_ms); };
+  const int count = timeout_ms == 0 ? wait() : Timed(last_wait_, wait);
   foreign_ready_ = false;
   const Harvest harvest = Collect(std::span(events_).first(std::max(count, 0)), result.subspan(1));
   const bool early =
       count == 0 && timeout_ms != 0 &&
-      (timeout_ms < 0 || Clock::now() - start < std::chrono::milliseconds(timeout_ms - 1));
+      (timeout_ms < 0 || last_wait_ < std::chrono::milliseconds(timeout_ms - 1));
 
   int32_t status = Judge(count, harvest, early);
   const bool spinning = (status & (kStatusPremature | kStatusFailed)) != 0;
   if (spinning && guard_.backing_off()) status |= kStatusBackingOff;
   needs_rest_ = (status & kStatusBackingOff) && harvest.keys == 0 && !harvest.woken;
-  if (needs_rest_ && timeout_ms != 0) Rest(timeout_ms);
+  if (needs_rest_ && timeout_ms != 0) Timed(last_wait_, [&] { return Rest(timeout_ms); });
   // A wait that fails cannot tell whether libuv has work.
   if (status & kStatusFailed) foreign_ready_ = true;
   result[0] = status | (harvest.woken ? kStatusWoken : 0);
@@ -195,13 +205,13 @@ void Poller::MoveKeysTo(Selector& next) {
   }
 }
 
-void Poller::Rest(int timeout_ms) const {
+int Poller::Rest(int timeout_ms) const {
   const int rest_ms =
       timeout_ms < 0 ? SpinGuard::kRestMs : std::min(timeout_ms, SpinGuard::kRestMs);
   // libuv's work still ends the rest; poll ignores a descriptor of -1. A failure only cuts it
   // short.
   pollfd foreign{.fd = foreign_fd_, .events = POLLIN, .revents = 0};
-  poll(&foreign, 1, rest_ms);
+  return poll(&foreign, 1, rest_ms);
 }
 
 }  // namespace nioloop

@@ -70,6 +70,9 @@ class Poller {
   // The last select found no work, and the spin cannot be cured for now.
   bool needs_rest() const { return needs_rest_; }
 
+  // How long the last select slept.
+  SpinGuard::Clock::duration last_wait() const { return last_wait_; }
+
   int fd() const { return selector_.fd(); }
   const std::shared_ptr<Waker>& waker() const { return waker_; }
   const RebuildReport& last_rebuild() const { return last_rebuild_; }
@@ -94,7 +97,7 @@ class Poller {
   int32_t Judge(int events, const Harvest& harvest, bool early);
   int32_t RebuildForGuard();
   void MoveKeysTo(Selector& next);
-  void Rest(int timeout_ms) const;
+  int Rest(int timeout_ms) const;
 
   Selector selector_;
   std::shared_ptr<Waker> waker_ = std::make_shared<Waker>();
@@ -103,6 +106,7 @@ class Poller {
   std::array<Event, kMaxEvents> events_{};
   RebuildReport last_rebuild_;
   std::function<void()> on_replaced_;
+  SpinGuard::Clock::duration last_wait_{};
   int foreign_fd_ = -1;
   bool foreign_ready_ = false;
   bool needs_rest_ = false;

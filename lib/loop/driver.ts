@@ -11,12 +11,9 @@ const LONGEST_DELAY = 2 ** 31 - 1;
 /** libuv keeps time in whole milliseconds of a clock that may be one more behind. */
 const TIMER_SLACK = 2;
 
-/** Milliseconds that this thread has slept in a host's selector, which Node counts as work. */
-let hostSleep = 0;
-
-/** Milliseconds that this thread has slept, under either driver. */
+/** Milliseconds that this thread has slept: in libuv, and in selectors, which Node counts as work. */
 export function threadIdleTime(): number {
-  return hostSleep + performance.nodeTiming.idleTime;
+  return performance.nodeTiming.idleTime + addon.selectorSleepTime();
 }
 
 /** Whole milliseconds until `deadline`, or -1 for never. Rounding down would spin. */
@@ -49,15 +46,9 @@ export class Driver {
   /** Selects, sleeping until `deadline` but no longer than libuv's `maxWait` (-1: no limit). */
   select(deadline: number, maxWait: number): void {
     const delay = maxWait === 0 ? 0 : delayUntil(deadline);
-    if (delay === 0) {
-      this.selector.poll(0);
-      return;
-    }
-    const start = now();
     this.selector.poll(
       delay < 0 || maxWait < 0 ? Math.max(delay, maxWait) : Math.min(delay, maxWait),
     );
-    hostSleep += now() - start;
   }
 
   /** Asks for a turn by `deadline`, and says whether the loop keeps the process alive. */

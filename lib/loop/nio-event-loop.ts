@@ -221,6 +221,11 @@ export class NioEventLoop extends SingleThreadExecutor implements AsyncDisposabl
     return this.pendingTasks > 0 || (this.batch !== undefined && this.batch.hasWrites);
   }
 
+  /** Just after a sleep the clock is slow to read, and a lone key has nothing to be fair to. */
+  private get timesIo(): boolean {
+    return this.tasks.length > 0 || this.selector.selectedKeys.length > 1;
+  }
+
   private nextDeadline(): number {
     if (this.hasWork || this.busyWaiting) return AT_ONCE;
     const shutdown = this.shutdown?.nextDeadline(this.members.size > 0) ?? Infinity;
@@ -232,7 +237,7 @@ export class NioEventLoop extends SingleThreadExecutor implements AsyncDisposabl
     this.iterations++;
     try {
       this.waiter.select(this.nextDeadline(), maxWait);
-      const ioStart = now();
+      const ioStart = this.timesIo ? now() : Infinity;
       this.processSelectedKeys();
       this.runTasks(ioStart);
       this.tailTasks.runPresent();
@@ -275,7 +280,8 @@ export class NioEventLoop extends SingleThreadExecutor implements AsyncDisposabl
     const start = now();
     this.fetchDueTasks(start);
     if (ioRatio < 100) {
-      this.tasks.runUntil(start + ((start - ioStart) * (100 - ioRatio)) / ioRatio);
+      const ioTime = Math.max(start - ioStart, 0);
+      this.tasks.runUntil(start + (ioTime * (100 - ioRatio)) / ioRatio);
     } else {
       this.tasks.runPresent();
       this.tasks.runUntil(now() + DRAIN_BUDGET);

@@ -5,8 +5,9 @@ type Streams = (
   io: number,
   plan: Int32Array,
   planLength: number,
-  buffers: readonly Uint8Array[],
-  bufferCount: number,
+  shared: Uint8Array,
+  others: readonly Uint8Array[],
+  otherCount: number,
 ) => void;
 type Datagrams = (fd: number, plan: Int32Array, count: number, data: Uint8Array) => number;
 type Option = (fd: number, level: number, name: number, value: Uint8Array) => number;
@@ -23,6 +24,8 @@ export interface Addon {
   selectorSetInterest(selector: number, fd: number, ops: number): number;
   selectorCancel(selector: number, fd: number): void;
   selectorSelect: Select;
+  /** Milliseconds that this thread has waited in selects. */
+  selectorSleepTime(): number;
   selectorRebuild(selector: number): number;
   /** Error, premature selects, keys moved and duration; then a descriptor and errno per lost key. */
   selectorLastRebuild(selector: number): number[];

@@ -92,6 +92,7 @@ export class ReadBatch {
     const { plan, writes } = this;
     writes.lentMemory = this.memory;
     for (let slot = 0; slot < plan.count; slot++) {
+      if (slot > 0) writes.flushIfDue();
       const reader = this.readers.shift() as Reader;
       const size = plan.result(slot);
       if (size <= 0) {
@@ -102,7 +103,6 @@ export class ReadBatch {
         const mayContinue = size === READ_SIZE && reads < MAX_READS;
         if (reader.received(this.take(reader, slot, size), mayContinue)) this.readers.push(reader);
       }
-      writes.flushIfDue();
     }
     writes.returnLentMemory();
   }

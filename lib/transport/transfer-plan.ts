@@ -20,8 +20,9 @@ export class TransferPlan {
     MAX_TRANSFERS * TRANSFER_WORDS + MAX_PLANNED_PIECES * PIECE_WORDS,
   );
   private readonly starts = new Int32Array(MAX_TRANSFERS);
-  private readonly buffers: Uint8Array[];
-  private bufferCount = 1;
+  /** A piece names `shared` by 0, and these from 1 up. */
+  private readonly others: Uint8Array[] = [];
+  private otherCount = 0;
   private pieces = 0;
   private length = 0;
 
@@ -29,9 +30,7 @@ export class TransferPlan {
   constructor(
     private readonly io: number,
     private readonly shared: Uint8Array,
-  ) {
-    this.buffers = [shared];
-  }
+  ) {}
 
   /** Whether another transfer of the largest size might not fit. */
   get isFull(): boolean {
@@ -48,12 +47,9 @@ export class TransferPlan {
 
   /** Adds bytes to the transfer. Returns false once it can take no more pieces. */
   add(bytes: Uint8Array, start: number, end: number): boolean {
-    const { words, buffers, length } = this;
+    const { words, length } = this;
     const counter = this.starts[this.count - 1] + PIECE_COUNT;
-    if (bytes !== this.shared && bytes !== buffers[this.bufferCount - 1]) {
-      buffers[this.bufferCount++] = bytes;
-    }
-    const buffer = bytes === this.shared ? 0 : this.bufferCount - 1;
+    const buffer = bytes === this.shared ? 0 : this.numberOf(bytes);
     const continuesLast =
       words[counter] > 0 &&
       words[length - 3] === buffer &&
@@ -71,11 +67,11 @@ export class TransferPlan {
   }
 
   receive(): void {
-    addon.ioReceive(this.io, this.words, this.length, this.buffers, this.bufferCount);
+    addon.ioReceive(this.io, this.words, this.length, this.shared, this.others, this.otherCount);
   }
 
   send(): void {
-    addon.ioSend(this.io, this.words, this.length, this.buffers, this.bufferCount);
+    addon.ioSend(this.io, this.words, this.length, this.shared, this.others, this.otherCount);
   }
 
   /** The bytes that a transfer moved, or a negative errno. It stays readable until the next `begin`. */
@@ -85,8 +81,13 @@ export class TransferPlan {
 
   /** Empties the plan, and lets go of its buffers. */
   clear(): void {
-    for (let i = 1; i < this.bufferCount; i++) this.buffers[i] = this.shared;
-    this.bufferCount = 1;
-    this.count = this.pieces = this.length = 0;
+    for (let i = 0; i < this.otherCount; i++) this.others[i] = this.shared;
+    this.count = this.pieces = this.length = this.otherCount = 0;
+  }
+
+  private numberOf(bytes: Uint8Array): number {
+    const isLatest = this.otherCount > 0 && bytes === this.others[this.otherCount - 1];
+    if (!isLatest) this.others[this.otherCount++] = bytes;
+    return this.otherCount;
   }
 }

@@ -88,7 +88,6 @@ export class WriteBatch {
     if (writer.marked) return;
     writer.marked = true;
     this.marked.push(writer);
-    if (this.dueAt === Infinity) this.dueAt = now() + MAX_AGE;
     if (this.loop.inTurn && !this.exiting) return;
     if (this.exiting || this.marked.length >= MAX_TRANSFERS) this.submit();
     if (this.tickPending) return;
@@ -113,7 +112,11 @@ export class WriteBatch {
   /** Flushes a batch that has grown large or old. Call it only where handlers may run. */
   flushIfDue(): void {
     const { length } = this.marked;
-    if (length > 0 && (length >= MAX_TRANSFERS || now() >= this.dueAt)) this.flush();
+    if (length === 0) return;
+    const time = now();
+    // The age counts from the first look, so that a turn with one reader never reads the clock.
+    if (this.dueAt === Infinity) this.dueAt = time + MAX_AGE;
+    if (length >= MAX_TRANSFERS || time >= this.dueAt) this.flush();
   }
 
   /** The read batch is about to overwrite its memory. */

@@ -21,14 +21,17 @@ bool UsesRing(ThreadState& /*state*/, Handle<BatchIo> io) { return io->uses_ring
 
 // Reading an element can run a getter, which could detach a buffer or close a handle. So all of
 // them are read before any other argument is looked at.
-std::span<Bytes> ReadBuffers(ThreadState& state, napi_value array, int32_t count) {
+std::span<Bytes> ReadBuffers(ThreadState& state, napi_value first, napi_value rest, int32_t count) {
   Require(count >= 0 && count <= kMaxBuffers, "too many buffers");
   std::array<napi_value, kMaxBuffers> values;
   for (int32_t i = 0; i < count; ++i) {
-    Require(napi_get_element(state.env(), array, i, &values[i]) == napi_ok, "expected an array");
+    Require(napi_get_element(state.env(), rest, i, &values[i]) == napi_ok, "expected an array");
   }
-  state.buffers.resize(count);
-  for (int32_t i = 0; i < count; ++i) state.buffers[i] = Argument<Bytes>::From(state, values[i]);
+  state.buffers.clear();
+  state.buffers.push_back(Argument<Bytes>::From(state, first));
+  for (napi_value value : std::span(values).first(count)) {
+    state.buffers.push_back(Argument<Bytes>::From(state, value));
+  }
   return state.buffers;
 }
 
@@ -48,8 +51,8 @@ bool ReadPieces(Words words, std::span<Bytes> buffers, std::span<iovec> pieces) 
 
 template <Direction kDirection>
 void RunStreams(ThreadState& state, napi_value io_value, napi_value plan_value, int32_t plan_length,
-                napi_value buffer_array, int32_t buffer_count) {
-  const std::span<Bytes> buffers = ReadBuffers(state, buffer_array, buffer_count);
+                napi_value shared, napi_value others, int32_t other_count) {
+  const std::span<Bytes> buffers = ReadBuffers(state, shared, others, other_count);
   const auto io = Argument<Handle<BatchIo>>::From(state, io_value);
   Words plan = Argument<Words>::From(state, plan_value);
   Require(plan_length >= 0 && static_cast<size_t>(plan_length) <= plan.size(), "the plan is short");

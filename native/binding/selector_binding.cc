@@ -34,9 +34,15 @@ int SetInterest(ThreadState& /*state*/, Selectable poller, int32_t fd, int32_t o
 
 void Cancel(ThreadState& /*state*/, Selectable poller, int32_t fd) { poller->Cancel(fd); }
 
-int Select(ThreadState& /*state*/, Selectable poller, Words result, int32_t timeout_ms) {
+int Select(ThreadState& state, Selectable poller, Words result, int32_t timeout_ms) {
   Require(result.size() >= Poller::kResultLength, "the result array is too short");
-  return poller->Select(result.first<Poller::kResultLength>(), std::max(timeout_ms, -1));
+  const int count = poller->Select(result.first<Poller::kResultLength>(), std::max(timeout_ms, -1));
+  state.slept += poller->last_wait();
+  return count;
+}
+
+double SleepTime(ThreadState& state) {
+  return std::chrono::duration<double, std::milli>(state.slept).count();
 }
 
 int Rebuild(ThreadState& /*state*/, Selectable poller) { return poller->Rebuild(); }
@@ -72,6 +78,7 @@ void ExportSelector(Exports& exports) {
   exports.Add<SetInterest>("selectorSetInterest");
   exports.Add<Cancel>("selectorCancel");
   exports.Add<Select>("selectorSelect");
+  exports.Add<SleepTime>("selectorSleepTime");
   exports.Add<Rebuild>("selectorRebuild");
   exports.Add<LastRebuild>("selectorLastRebuild");
   exports.Add<ShareWaker>("selectorShareWaker");

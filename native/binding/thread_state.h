@@ -71,6 +71,8 @@ class ThreadState {
 
   // The thread's host driver, if it has one.
   std::weak_ptr<DriverHandle> host;
+  // In all of the thread's selects.
+  SpinGuard::Clock::duration slept{};
   // Reused by every batch.
   std::vector<Transfer> transfers;
   std::vector<iovec> pieces;
