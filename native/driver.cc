@@ -1,5 +1,7 @@
 #include "driver.h"
 
+#include <utility>
+
 namespace nioloop {
 namespace {
 
@@ -49,8 +51,14 @@ class GuestDriver final : public Driver {
     uv_timer_start(rest_.get(), OnRested, SpinGuard::kRestMs, 0);
   }
 
-  void RunTurn() {
-    const bool alive = parts_.turn(0);
+  // libuv looks once before it sleeps, and counts no idle time if that look finds something.
+  bool SleptSinceLastAsked() {
+    const uint64_t idle_time = uv_metrics_idle_time(parts_.loop);
+    return std::exchange(idle_time_, idle_time) != idle_time;
+  }
+
+  void RunTurn(bool just_woke = false) {
+    const bool alive = parts_.turn(0, just_woke);
     if (alive && rest_.is_open() && parts_.poller->needs_rest()) Rest();
   }
 
@@ -63,7 +71,7 @@ class GuestDriver final : public Driver {
     const auto self = Hold<GuestDriver>(handle);
     // libuv stops a handle that fails. The turn's select finds the cause and rebuilds.
     if (status < 0) self->Rest();
-    self->RunTurn();
+    self->RunTurn(status == 0 && self->SleptSinceLastAsked());
   }
 
   static void OnRested(uv_timer_t* handle) {
@@ -75,6 +83,7 @@ class GuestDriver final : public Driver {
   UvHandle<uv_poll_t> poll_;
   UvHandle<uv_timer_t> timer_;
   UvHandle<uv_timer_t> rest_;
+  uint64_t idle_time_ = 0;
 };
 
 class HostDriver final : public Driver {
@@ -111,7 +120,7 @@ class HostDriver final : public Driver {
       uv_update_time(parts.loop);
       const int max_wait_ms = uv_backend_timeout(parts.loop);
       if (max_wait_ms == 0 && turns > 0) break;
-      const bool alive = parts.turn(max_wait_ms);
+      const bool alive = parts.turn(max_wait_ms, false);
       if (!self->prepare_.is_open()) return;
       if (!alive || parts.poller->foreign_ready()) break;
     }

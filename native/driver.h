@@ -13,9 +13,9 @@ namespace nioloop {
 // Fits an event loop's turns into libuv's loop. The two kinds differ in where the thread sleeps.
 class Driver : public std::enable_shared_from_this<Driver> {
  public:
-  // Runs one turn, whose select may wait `max_wait_ms` (-1: no limit).
-  // False when JavaScript can run no more.
-  using Turn = std::function<bool(int max_wait_ms)>;
+  // Runs one turn, whose select may wait `max_wait_ms` (-1: no limit). `just_woke` says that
+  // libuv slept until the selector became ready. False when JavaScript can run no more.
+  using Turn = std::function<bool(int max_wait_ms, bool just_woke)>;
 
   // What a driver is made from.
   struct Parts {

@@ -104,9 +104,8 @@ int Poller::Select(std::span<int32_t, kResultLength> result, int timeout_ms) {
   const int count = timeout_ms == 0 ? wait() : Timed(last_wait_, wait);
   foreign_ready_ = false;
   const Harvest harvest = Collect(std::span(events_).first(std::max(count, 0)), result.subspan(1));
-  const bool early =
-      count == 0 && timeout_ms != 0 &&
-      (timeout_ms < 0 || last_wait_ < std::chrono::milliseconds(timeout_ms - 1));
+  const bool early = count == 0 && timeout_ms != 0 &&
+                     (timeout_ms < 0 || last_wait_ < std::chrono::milliseconds(timeout_ms - 1));
 
   int32_t status = Judge(count, harvest, early);
   const bool spinning = (status & (kStatusPremature | kStatusFailed)) != 0;

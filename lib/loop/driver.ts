@@ -1,8 +1,9 @@
 import { performance } from 'node:perf_hooks';
-import { addon } from '../native/addon.js';
+import { addon, type Turn } from '../native/addon.js';
 import { check, Errno } from '../native/system-error.js';
 import type { Selector } from '../selector/selector.js';
 import { now } from '../util/clock.js';
+import { Speculation } from './speculation.js';
 
 /** A deadline that has always passed. */
 export const AT_ONCE = 0;
@@ -27,6 +28,7 @@ function delayUntil(deadline: number): number {
 export class Driver {
   readonly kind: 'guest' | 'host';
   private readonly native: number;
+  private readonly speculation: Speculation;
   private deadline = Infinity;
   private timerDue = Infinity;
   private keepsAlive = false;
@@ -35,8 +37,9 @@ export class Driver {
   constructor(
     private readonly selector: Selector,
     wanted: 'guest' | 'host',
-    turn: (maxWait: number) => void,
+    turn: Turn,
   ) {
+    this.speculation = new Speculation(selector);
     const native = addon.driverOpen(selector.native, wanted === 'host', turn);
     const taken = native === Errno.EBUSY;
     this.kind = taken ? 'guest' : wanted;
@@ -44,11 +47,13 @@ export class Driver {
   }
 
   /** Selects, sleeping until `deadline` but no longer than libuv's `maxWait` (-1: no limit). */
-  select(deadline: number, maxWait: number): void {
+  select(deadline: number, maxWait: number, justWoke: boolean): void {
+    if (justWoke && this.speculation.guess()) return;
     const delay = maxWait === 0 ? 0 : delayUntil(deadline);
     this.selector.poll(
       delay < 0 || maxWait < 0 ? Math.max(delay, maxWait) : Math.min(delay, maxWait),
     );
+    if (this.kind === 'guest') this.speculation.observe();
   }
 
   /** Asks for a turn by `deadline`, and says whether the loop keeps the process alive. */

@@ -74,7 +74,7 @@ export class NioEventLoop extends SingleThreadExecutor implements AsyncDisposabl
     this.config = config;
     this.selector = new Selector({ rebuildThreshold: config.rebuildThreshold });
     try {
-      this.waiter = new Driver(this.selector, config.driver, (maxWait) => this.turn(maxWait));
+      this.waiter = new Driver(this.selector, config.driver, this.turn.bind(this));
     } catch (error) {
       this.selector.close();
       throw error;
@@ -232,11 +232,11 @@ export class NioEventLoop extends SingleThreadExecutor implements AsyncDisposabl
     return Math.min(this.scheduled.nextDeadline, shutdown);
   }
 
-  private turn(maxWait: number): void {
+  private turn(maxWait: number, justWoke: boolean): void {
     this.inTurn = true;
     this.iterations++;
     try {
-      this.waiter.select(this.nextDeadline(), maxWait);
+      this.waiter.select(this.nextDeadline(), maxWait, justWoke);
       const ioStart = this.timesIo ? now() : Infinity;
       this.processSelectedKeys();
       this.runTasks(ioStart);

@@ -1,5 +1,8 @@
 import { loadAddon } from './load.js';
 
+/** A loop's turn, as native/driver.h calls it. */
+export type Turn = (maxWait: number, justWoke: boolean) => void;
+
 type Select = (selector: number, result: Int32Array, timeout: number) => number;
 type Streams = (
   io: number,
@@ -32,7 +35,7 @@ export interface Addon {
   selectorShareWaker(selector: number): number;
   selectorWake(waker: number): number;
 
-  driverOpen(selector: number, host: boolean, turn: (maxWait: number) => void): number;
+  driverOpen(selector: number, host: boolean, turn: Turn): number;
   driverArm(driver: number, delay: number, keepAlive: boolean): number;
   driverClose(driver: number): void;
 

@@ -9,6 +9,8 @@ import { checkOps } from './ops.js';
  * @internal
  */
 export interface KeyListener {
+  /** Whether `ready` may be called for a read that then finds nothing. */
+  readonly toleratesGuesses?: boolean;
   ready(ops: number): void;
   /** The key is no longer valid: its owner cancelled it or, with a cause, the selector lost it. */
   keyCancelled(cause?: Error): void;

@@ -93,6 +93,14 @@ export class Selector implements Disposable {
     return (this.result[0] & WOKEN) !== 0;
   }
 
+  /**
+   * The key that the last select found, if it found that and nothing else.
+   * @internal
+   */
+  get loneKey(): SelectionKey | undefined {
+    return this.selected.length === 1 && this.result[0] === 0 ? this.selected[0] : undefined;
+  }
+
   /** Starts to watch a descriptor, which stays yours. It can have one key at a time. */
   register<Attachment = undefined>(
     fd: number,

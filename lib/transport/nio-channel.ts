@@ -62,6 +62,10 @@ export abstract class NioChannel<Config extends ChannelConfig>
     return true;
   }
 
+  get toleratesGuesses(): boolean {
+    return true;
+  }
+
   override get handle(): ChannelHandle {
     return handleOf(this, this.config.maxPendingWriteBytes ?? 0);
   }

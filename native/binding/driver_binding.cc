@@ -1,3 +1,5 @@
+#include <array>
+
 #include "exports.h"
 
 namespace nioloop {
@@ -23,14 +25,14 @@ class TurnCallback {
   TurnCallback& operator=(const TurnCallback&) = delete;
   ~TurnCallback() { Release(); }
 
-  bool Call(int max_wait_ms) const {
+  bool Call(int max_wait_ms, bool just_woke) const {
     napi_handle_scope scope = nullptr;
     if (napi_open_handle_scope(env_, &scope) != napi_ok) return false;
     napi_value function = nullptr;
-    napi_value argument = ToJs(env_, max_wait_ms);
-    const bool returned =
-        napi_get_reference_value(env_, function_, &function) == napi_ok &&
-        napi_make_callback(env_, context_, function, function, 1, &argument, nullptr) == napi_ok;
+    const std::array arguments{ToJs(env_, max_wait_ms), ToJs(env_, just_woke)};
+    const bool returned = napi_get_reference_value(env_, function_, &function) == napi_ok &&
+                          napi_make_callback(env_, context_, function, function, arguments.size(),
+                                             arguments.data(), nullptr) == napi_ok;
     if (!returned) RaiseUncaught();
     return napi_close_handle_scope(env_, scope) == napi_ok && returned;
   }
@@ -62,8 +64,8 @@ int Open(ThreadState& state, Handle<Poller> poller, bool host, napi_value turn) 
   if (napi_get_uv_event_loop(state.env(), &loop) != napi_ok) return -EINVAL;
   // Making the callback can run async hooks, which may close the selector.
   Driver::Parts parts{loop, poller.shared, nullptr, state.ticket()};
-  parts.turn = [callback = std::make_shared<TurnCallback>(state.env(), turn)](int max_wait_ms) {
-    return callback->Call(max_wait_ms);
+  parts.turn = [callback = std::make_shared<TurnCallback>(state.env(), turn)](auto... arguments) {
+    return callback->Call(arguments...);
   };
   if (host && !state.host.expired()) return -EBUSY;
   Require(parts.poller->ClaimForDriver(), "the selector has had a driver");
