@@ -5,7 +5,6 @@ import { ChannelInputShutdownEvent } from '../pipeline/events.js';
 import { Inbox } from '../pipeline/inbox.js';
 import type { PipelineOwner } from '../pipeline/pipeline-owner.js';
 import { notify } from '../pipeline/write-callback.js';
-import { MessageIterator } from '../stream/message-iterator.js';
 import { checkBoolean } from '../util/checks.js';
 import { diagnostics } from '../util/diagnostics.js';
 import { ChannelClosedError, codeOf, UnsupportedError } from '../util/errors.js';
@@ -18,6 +17,7 @@ import {
 } from '../util/promises.js';
 import { toError } from '../util/to-error.js';
 import { warn } from '../util/warn.js';
+import { MessageIterator } from './message-iterator.js';
 import { PipelineChannel } from './pipeline-channel.js';
 
 /** What a peer or the network does in the ordinary course of things: not worth a warning. */
