@@ -29,8 +29,7 @@ function writeProject(project, pages) {
   fs.symlinkSync(ROOT, path.join(project, 'node_modules', 'nioloop'));
   const origins = new Map();
   for (const { file: page, samples } of pages) {
-    const folder = path.join(project, page);
-    fs.mkdirSync(folder, { recursive: true });
+    const folder = fs.mkdtempSync(path.join(project, 'page-'));
     for (const { line, language, code } of samples) {
       const unnamed = `line-${line}.${COMMONJS.test(code) ? 'c' : ''}${language}`;
       const names = [FILE_NAME.exec(code)?.[1] ?? unnamed, unnamed];
