@@ -46,5 +46,5 @@ function secureEcho(trust) {
   );
 }
 await secureEcho({ ca: cert });
-await assert.rejects(secureEcho({}), { code: 'DEPTH_ZERO_SELF_SIGNED_CERT' });
+await assert.rejects(secureEcho({}), ({ cause }) => cause.code === 'DEPTH_ZERO_SELF_SIGNED_CERT');
 console.log('ok');
