@@ -5,15 +5,6 @@
 
 namespace nioloop {
 
-std::unique_ptr<Message> Message::New(std::span<const uint8_t> head,
-                                      std::span<const uint8_t> body) {
-  const size_t size = head.size() + body.size();
-  std::unique_ptr<Message> message(::new (::operator new(sizeof(Message) + size)) Message(size));
-  auto* bytes = reinterpret_cast<uint8_t*>(message.get() + 1);
-  std::copy(body.begin(), body.end(), std::copy(head.begin(), head.end(), bytes));
-  return message;
-}
-
 MessageQueue::Offered MessageQueue::Reserve(bool force) {
   const bool bounded = !force && capacity_ != kUnbounded;
   for (;;) {
@@ -73,6 +64,15 @@ void MessageQueue::OnWake(std::function<void()> wake) {
 void MessageQueue::Wait(std::chrono::milliseconds timeout) {
   std::unique_lock lock(mutex_);
   offer_came_.wait_for(lock, timeout, [&] { return signalled_.load(); });
+}
+
+bool MessageQueue::Linger(std::chrono::microseconds patience) const {
+  const auto deadline = std::chrono::steady_clock::now() + patience;
+  do {
+    if (queue_.Peek() != nullptr) return true;
+    std::this_thread::yield();
+  } while (std::chrono::steady_clock::now() < deadline);
+  return false;
 }
 
 void MessageQueue::Watch(const std::shared_ptr<MessageQueue>& watcher,

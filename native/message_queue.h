@@ -7,34 +7,12 @@
 #include <functional>
 #include <memory>
 #include <mutex>
-#include <span>
 #include <vector>
 
-#include "file_descriptor.h"
+#include "message.h"
 #include "mpsc_queue.h"
 
 namespace nioloop {
-
-// Some bytes, and perhaps a descriptor, on their way to another thread.
-class Message : public MpscLink {
- public:
-  // The bytes of `head` and then `body`, in one allocation with the node.
-  static std::unique_ptr<Message> New(std::span<const uint8_t> head, std::span<const uint8_t> body);
-  // The sized form would be told too small a size. `New` is the matching allocation.
-  // NOLINTNEXTLINE(cert-dcl54-cpp,misc-new-delete-overloads)
-  static void operator delete(void* memory) { ::operator delete(memory); }
-
-  std::span<const uint8_t> bytes() const {
-    return {reinterpret_cast<const uint8_t*>(this + 1), size_};
-  }
-
-  // Closed with the message, if nobody takes it.
-  FileDescriptor descriptor;
-
- private:
-  explicit Message(size_t size) : size_(size) {}
-  size_t size_;
-};
 
 // An MpscQueue of messages, with what threads need around it: a limit, a wake-up and an end.
 class MessageQueue {
@@ -62,6 +40,8 @@ class MessageQueue {
   void OnWake(std::function<void()> wake);
   // After Peek has returned null, blocks until an offer or the timeout.
   void Wait(std::chrono::milliseconds timeout);
+  // Watches for a message without sleeping, but lets other threads run. True if one came in time.
+  bool Linger(std::chrono::microseconds patience) const;
   // Closes the queue, destroys what is in it, and tells the watchers.
   void Retire();
 

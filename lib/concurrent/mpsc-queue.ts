@@ -20,7 +20,9 @@ export interface MpscQueueOptions {
 export type MpscQueueHandle = Handle<'MpscQueue'>;
 
 /** Stands in for the options when the queue exists already. */
-class Opened {
+class Opened implements MpscQueueOptions {
+  readonly capacity = undefined;
+
   constructor(readonly native: number) {}
 }
 
@@ -36,7 +38,10 @@ export class MpscQueue implements Disposable {
   private readonly id: number;
   private endsQueue: boolean;
   private readonly takers = new Queue<(message: Buffer | undefined) => void>();
+  /** Set while there are takers. */
   private loop: NioEventLoop | undefined = undefined;
+  /** The loop that an offer wakes. */
+  private wakes: NioEventLoop | undefined = undefined;
   private readonly sleeper: Sleeper = { wake: () => this.serve(), loopEnded: () => this.sleep() };
 
   constructor(options: MpscQueueOptions = {}) {
@@ -44,9 +49,7 @@ export class MpscQueue implements Disposable {
     if (options instanceof Opened) {
       this.native = options.native;
     } else {
-      const { capacity = Infinity } = checkOptions('options', options as MpscQueueOptions, [
-        'capacity',
-      ]);
+      const { capacity = Infinity } = checkOptions('options', options, ['capacity']);
       checkInteger('capacity', capacity, 1, Infinity);
       this.native = addon.queueCreate(Number.isSafeInteger(capacity) ? capacity : -1, false);
     }
@@ -58,7 +61,7 @@ export class MpscQueue implements Disposable {
   static from(handle: MpscQueueHandle): MpscQueue {
     const native = addon.queueOpen(checkHandle(handle, 'MpscQueue').id, false);
     if (native < 0) throw staleHandle('MpscQueue');
-    return new MpscQueue(new Opened(native) as MpscQueueOptions);
+    return new MpscQueue(new Opened(native));
   }
 
   /** Survives `postMessage`. Once it has been read, the queue lives until `close` or the thread's end. */
@@ -128,7 +131,8 @@ export class MpscQueue implements Disposable {
     this.loop = NioEventLoop.current();
     this.loop.sleepers.add(this.sleeper);
     this.loop.addReferences(1);
-    addon.queueWakeSelector(this.native, this.loop.selector.native);
+    if (this.loop !== this.wakes) addon.queueWakeSelector(this.native, this.loop.selector.native);
+    this.wakes = this.loop;
     this.serve();
   }
 

@@ -3,8 +3,8 @@ import type { WorkerExitedError } from '../util/errors.js';
 import { type Deferred, deferred } from '../util/promises.js';
 import { warn } from '../util/warn.js';
 import type { PoolConfig } from './pool-options.js';
-import { type PoolTask, PoolThread, type PoolThreadOwner } from './pool-thread.js';
-import { WaitingTasks } from './waiting-tasks.js';
+import { PoolThread, type PoolThreadOwner } from './pool-thread.js';
+import { type PoolTask, WaitingTasks } from './waiting-tasks.js';
 
 /** Matches a pool's tasks with its threads, and starts and ends threads as its policy says. */
 export class PoolScheduler implements PoolThreadOwner {
@@ -43,13 +43,13 @@ export class PoolScheduler implements PoolThreadOwner {
 
   /** Takes a task out of the queue, or ends the thread that runs it. */
   withdraw(task: PoolTask): void {
+    task.isWithdrawn = true;
     if (this.queue.remove(task)) return;
+    // A task that has just been claimed has no thread yet, and `taskEnded` will come back to it.
     const thread = [...this.threads].find((each) => each.task === task);
-    if (thread === undefined) return;
-    thread.task = undefined;
+    if (thread === undefined || !thread.interrupt()) return;
     this.completed++;
-    this.threads.delete(thread);
-    void thread.terminate();
+    this.dismiss(thread);
     this.rebalance();
   }
 
@@ -67,12 +67,17 @@ export class PoolScheduler implements PoolThreadOwner {
     while (threads.size > most && idle.length > 0) this.retire(idle[0]);
     while (queue.length > 0 && threads.size < this.growthBeforeQueue) this.employ(this.spawn(0));
     while (config.type === 'fixed' && threads.size < most) this.employ(this.spawn(0));
+    this.pauseBoardIfCrowded();
     if (this.living === 0) shutdown?.resolve();
   }
 
   taskEnded(thread: PoolThread): void {
     this.completed++;
-    if (this.threads.has(thread)) this.employ(thread);
+    if (!this.threads.has(thread)) return;
+    const claimed = this.queue.shiftClaimed(thread.serial);
+    if (claimed === undefined) return this.employ(thread);
+    thread.follow(claimed);
+    if (claimed.isWithdrawn) this.withdraw(claimed);
   }
 
   idleTooLong(thread: PoolThread): void {
@@ -84,6 +89,9 @@ export class PoolScheduler implements PoolThreadOwner {
     const wasWorking = this.threads.has(thread);
     this.living--;
     this.dismiss(thread);
+    for (const unstarted of [this.queue.shiftClaimed(thread.serial), thread.salvage()]) {
+      if (unstarted !== undefined) this.queue.unshift(unstarted);
+    }
     // With a task, its promise carries the news, and the task is the likely cause.
     const diedIdle = wasWorking && thread.task === undefined;
     if (diedIdle) warn('NIOLOOP_WORKER_EXITED', 'A pool has lost an idle thread', error);
@@ -100,7 +108,7 @@ export class PoolScheduler implements PoolThreadOwner {
   }
 
   private spawn(delay: number): PoolThread {
-    const thread = new PoolThread(this, this.serial++, delay);
+    const thread = new PoolThread(this, ++this.serial, delay);
     this.threads.add(thread);
     this.living++;
     this.largest = Math.max(this.largest, this.threads.size);
@@ -119,12 +127,18 @@ export class PoolScheduler implements PoolThreadOwner {
 
   private retire(thread: PoolThread): void {
     this.dismiss(thread);
-    void thread.retire();
+    thread.retire();
   }
 
   private dismiss(thread: PoolThread): void {
     this.threads.delete(thread);
     const index = this.idle.indexOf(thread);
     if (index >= 0) this.idle.splice(index, 1);
+    this.pauseBoardIfCrowded();
+  }
+
+  /** Surplus threads have to come back after their tasks, to be retired. */
+  private pauseBoardIfCrowded(): void {
+    this.queue.board.setPaused(this.threads.size > this.config.maxThreads);
   }
 }

@@ -1,6 +1,5 @@
 import { addAbortListener } from 'node:events';
 import { inspect } from 'node:util';
-import type { Call } from '../thread/calls.js';
 import { MAX_THREADS } from '../thread/loop-thread.js';
 import { wrap } from '../thread/parcel.js';
 import { checkTransfer } from '../thread/remote-loop.js';
@@ -16,7 +15,8 @@ import { AbortError } from '../util/errors.js';
 import { resolvePoolOptions, type ThreadPoolOptions } from './pool-options.js';
 import { PoolScheduler } from './pool-scheduler.js';
 import { PoolRejectionError, type PoolStats } from './pool-stats.js';
-import type { PoolTask } from './pool-thread.js';
+import type { PoolCall } from './pool-worker.js';
+import { PoolTask } from './waiting-tasks.js';
 
 /** Options of one `submit`. */
 export interface SubmitOptions {
@@ -64,10 +64,11 @@ export class ThreadPool implements AsyncDisposable {
       if (signal?.aborted) throw new AbortError(signal);
       this.checkRoom();
 
-      const call: Call = [scheduler.config.module, exportName, undefined, args as unknown[]];
+      const call: PoolCall = [exportName, args];
       const parcel = wrap(call, checkTransfer(options?.transfer));
-      const task: PoolTask = { parcel, resolve, reject, previous: undefined, next: undefined };
-      scheduler.accept(signal === undefined ? task : this.abortable(task, signal));
+      const task = new PoolTask(parcel, resolve as (value: unknown) => void, reject);
+      if (signal !== undefined) this.abortOn(signal, task);
+      scheduler.accept(task);
     });
   }
 
@@ -108,12 +109,14 @@ export class ThreadPool implements AsyncDisposable {
     const { timeout = 1000 } = checkOptions('options', options, ['timeout']);
     checkNumber('timeout', timeout, 0, 2 ** 31 - 1);
     const error = new PoolRejectionError('was shut down', this.stats());
-    while (scheduler.queue.length > 0) {
+    const { queue, threads } = scheduler;
+    for (let task = queue.shift(); task !== undefined; task = queue.shift()) {
       this.rejected++;
-      scheduler.queue.shift()?.reject(error);
+      task.reject(error);
     }
     const timer = setTimeout(() => {
-      for (const { task } of [...scheduler.threads]) if (task !== undefined) this.fail(task, error);
+      const running = [...queue, ...Array.from(threads, (thread) => thread.task)];
+      for (const task of running) if (task !== undefined) this.fail(task, error);
     }, timeout);
     return scheduler.drain().finally(() => clearTimeout(timer));
   }
@@ -139,13 +142,10 @@ export class ThreadPool implements AsyncDisposable {
     task.reject(error);
   }
 
-  private abortable(plain: PoolTask, signal: AbortSignal): PoolTask {
+  private abortOn(signal: AbortSignal, task: PoolTask): void {
+    const { resolve, reject } = task;
     const listener = addAbortListener(signal, () => this.fail(task, new AbortError(signal)));
-    const task: PoolTask = {
-      ...plain,
-      resolve: (value) => (listener[Symbol.dispose](), plain.resolve(value)),
-      reject: (error) => (listener[Symbol.dispose](), plain.reject(error)),
-    };
-    return task;
+    task.resolve = (value) => (listener[Symbol.dispose](), resolve(value));
+    task.reject = (error) => (listener[Symbol.dispose](), reject(error));
   }
 }

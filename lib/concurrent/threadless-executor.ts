@@ -1,8 +1,14 @@
 import { addon } from '../native/addon.js';
-import { type Call, CALLS } from '../thread/calls.js';
+import { CALLS } from '../thread/calls.js';
 import { type Letter, Op } from '../thread/letter.js';
 import { LetterBox } from '../thread/letter-box.js';
-import { callWithData, checkRef, type ModuleRef, resolveRef } from '../thread/module-ref.js';
+import {
+  type Call,
+  callOf,
+  checkRef,
+  type ModuleRef,
+  resolveExport,
+} from '../thread/module-ref.js';
 import { Outbox } from '../thread/outbox.js';
 import { NOTHING, type Parcel, wrap } from '../thread/parcel.js';
 import { checkMailboxRoom } from '../thread/peer.js';
@@ -34,10 +40,8 @@ export class RemoteExecutor {
 
   /** Queues a call for the waiting thread. Throws `ERR_REJECTED_EXECUTION` after a shutdown. */
   execute(task: ModuleRef, ...args: unknown[]): void {
-    const ref = checkRef('task', task);
-    const call: Call = [ref.module, ref.export, ref.data, args];
-    if (!this.post(Op.Call, wrap(call)))
-      throw new RejectedExecutionError('The executor has shut down');
+    if (this.post(Op.Call, wrap(callOf(checkRef('task', task), args)))) return;
+    throw new RejectedExecutionError('The executor has shut down');
   }
 
   /** Ends the current or next wait, which throws `error` if there is one. Too late, it does nothing. */
@@ -118,12 +122,10 @@ export class ThreadlessExecutor extends RemoteExecutor implements Disposable {
   }
 
   private run(letter: Letter, results: unknown[]): void {
-    const [module, name, data, args] = letter.value as Call;
-    const ref = { module, export: name, data };
+    const [module, name, args] = letter.value as Call;
     try {
-      const exported = resolveRef(ref);
-      if (typeof exported === 'function')
-        return void results.push(callWithData(exported, ref, args));
+      const exported = resolveExport(module, name);
+      if (typeof exported === 'function') return void results.push(exported(...args));
       void ignorable(exported);
       throw new UnsupportedError(`${module} has to be imported, which a blocked thread cannot do`);
     } catch (error) {

@@ -91,6 +91,7 @@ export interface Addon {
   queuePoll(queue: number, into: Uint8Array): number;
   queueTakeDescriptor(queue: number): number;
   queueWait(queue: number, timeout: number): void;
+  queueLinger(queue: number, microseconds: number): boolean;
   queueWakeSelector(queue: number, selector: number): void;
   queueWatch(watched: number, watcher: number, notice: Uint8Array): void;
 }

@@ -5,20 +5,11 @@ import { NioloopError } from '../util/errors.js';
 import { isThenable } from '../util/promises.js';
 import { Queue } from '../util/queue.js';
 import { type Letter, Op } from './letter.js';
-import { callWithData, type CheckedRef, type Exported, resolveRef } from './module-ref.js';
+import { type Call, type Exported, resolveExport } from './module-ref.js';
 import { reply, replyWithError } from './outbox.js';
 
 /** The endpoint that every mailbox has for its calls. */
 export const CALLS = 0;
-
-/** A task from another thread. A tuple, since it is serialised for each task. */
-export type Call = [
-  module: string,
-  name: string | undefined,
-  data: unknown,
-  args: unknown[],
-  delay?: number,
-];
 
 /** Runs the tasks that other threads submit to a loop. They start in the order in which they came. */
 export class Calls implements LoopMember {
@@ -34,7 +25,7 @@ export class Calls implements LoopMember {
   receive(letter: Letter): void {
     if (letter.op === Op.Cancel) return this.cancel(`${letter.replyTo}:${letter.value as number}`);
     if (letter.op !== Op.Call) return;
-    const delay = (letter.value as Call)[4];
+    const delay = (letter.value as Call)[3];
     if (delay === undefined) return this.enqueue(letter);
     const key = `${letter.replyTo}:${letter.request}`;
     const start = (): void => {
@@ -65,12 +56,11 @@ export class Calls implements LoopMember {
 
   private startWaiting(): void {
     for (let letter = this.waiting.peek(); letter !== undefined; letter = this.waiting.peek()) {
-      const [module, name, data, args] = letter.value as Call;
-      const ref: CheckedRef = { module, export: name, data };
+      const [module, name, args] = letter.value as Call;
       try {
-        const exported = resolveRef(ref);
+        const exported = resolveExport(module, name);
         if (typeof exported !== 'function') return this.awaitModule(letter, exported);
-        const result = callWithData(exported, ref, args);
+        const result = exported(...args);
         if (isThenable(result)) this.awaitResult(letter, result);
         else this.settle(reply, letter, result);
       } catch (error) {

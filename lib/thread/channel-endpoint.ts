@@ -1,3 +1,4 @@
+import type { AsyncResource } from 'node:async_hooks';
 import type { NioEventLoop } from '../loop/nio-event-loop.js';
 import type { Channel } from '../pipeline/channel.js';
 import type { ChannelHandle } from '../pipeline/channel-handle.js';
@@ -9,7 +10,7 @@ import { type PortableError, unpackError } from './portable-error.js';
 /** A channel that other threads can reach. */
 export interface ReachableChannel extends Channel {
   readonly loop: NioEventLoop;
-  readonly scope: { runInAsyncScope(action: () => void): void };
+  readonly scope: AsyncResource;
   /** A writer on another thread has outrun the channel, so its stream has a hole. */
   overrun(error: Error): void;
 }
@@ -35,7 +36,7 @@ export function handleOf(channel: ReachableChannel, limit: number): ChannelHandl
   if (handle !== undefined) return handle;
   const mailbox = channel.loop.isTerminated ? undefined : Mailbox.of(channel.loop);
   const receive = (letter: Letter): void =>
-    channel.scope.runInAsyncScope(() => perform(channel, letter));
+    channel.scope.runInAsyncScope(perform, undefined, channel, letter);
   const endpoint = mailbox?.add({ receive }) ?? 0;
   void channel.closed.then(() => mailbox?.remove(endpoint));
   handle = Object.freeze({

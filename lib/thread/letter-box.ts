@@ -6,7 +6,9 @@ import { Field, HEADER_BYTES, type Letter, sideChannelName } from './letter.js';
 import { replyWithError } from './outbox.js';
 import { Encoding, unwrap } from './parcel.js';
 import { type PortValue, unpackFromPort } from './port-value.js';
-import { pollQueue } from './queue-reader.js';
+import { pollLarge, scratch, SCRATCH_SIZE, viewOfScratch } from './queue-reader.js';
+
+const header = new Float64Array(scratch.buffer, 0, HEADER_BYTES / 8);
 
 /** The receiving end of a mailbox: a native MPSC queue, and ports for what that cannot carry. */
 export class LetterBox {
@@ -31,22 +33,20 @@ export class LetterBox {
   /** The next letter. Undefined means that the box is empty, and that the next post will wake it. */
   read(): Letter | undefined {
     for (;;) {
-      const bytes = pollQueue(this.native);
-      if (typeof bytes === 'number') return undefined;
-      const field = (index: Field): number => bytes.readDoubleLE(8 * index);
+      const size = addon.queuePoll(this.native, scratch);
+      if (size < 0) return undefined;
+      const large = size > SCRATCH_SIZE ? pollLarge(this.native, size) : undefined;
+      large?.copy(scratch, 0, 0, HEADER_BYTES);
       const letter = {
-        op: field(Field.Op),
-        target: field(Field.Target),
-        request: field(Field.Request),
-        sender: field(Field.Sender),
-        replyTo: field(Field.ReplyTo),
+        op: header[Field.Op],
+        target: header[Field.Target],
+        request: header[Field.Request],
+        sender: header[Field.Sender],
+        replyTo: header[Field.ReplyTo],
         value: undefined as unknown,
       };
       try {
-        const encoding: Encoding = field(Field.Encoding);
-        if (encoding === Encoding.Port) letter.value = this.claim(field(Field.Token));
-        else if (encoding !== Encoding.Nothing)
-          letter.value = unwrap(encoding, bytes.subarray(HEADER_BYTES));
+        letter.value = this.readValue(size, large);
         return letter;
       } catch (error) {
         if (letter.request === 0) reportTaskError(error);
@@ -63,6 +63,14 @@ export class LetterBox {
     this.broadcasts.close();
     this.port?.close();
     addon.queueRelease(this.native);
+  }
+
+  private readValue(size: number, large: Buffer | undefined): unknown {
+    const encoding: Encoding = header[Field.Encoding];
+    if (encoding === Encoding.Nothing) return undefined;
+    if (encoding === Encoding.Port) return this.claim(header[Field.Token]);
+    if (large !== undefined) return unwrap(encoding, large.subarray(HEADER_BYTES), true);
+    return unwrap(encoding, viewOfScratch(HEADER_BYTES, size), false);
   }
 
   private keep(message: unknown): void {

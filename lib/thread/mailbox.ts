@@ -8,7 +8,7 @@ import { type Endpoint, type Letter, Op, randomId } from './letter.js';
 import { LetterBox } from './letter-box.js';
 import { replyWithError } from './outbox.js';
 
-/** Few, so that the loop's `ioRatio` has a say in a flood. */
+/** Few, and at most one call, so that the loop's `ioRatio` has a say in a flood. */
 const LETTERS_PER_TASK = 16;
 
 const mailboxes = new Set<Mailbox>();
@@ -58,8 +58,7 @@ export class Mailbox implements Sleeper {
   }
 
   /** Returns the endpoint's address. */
-  add(endpoint: Resident): number {
-    const id = randomId();
+  add(endpoint: Resident, id: number = randomId()): number {
     this.endpoints.set(id, endpoint);
     return id;
   }
@@ -82,7 +81,8 @@ export class Mailbox implements Sleeper {
 
   /** Delivers every letter that is here now. */
   drain(): void {
-    this.deliver(this.isOpen ? addon.queueSize(this.box.native) : 0);
+    let left = this.isOpen ? addon.queueSize(this.box.native) : 0;
+    while (left-- > 0) this.deliverNext();
   }
 
   loopEnded(): void {
@@ -108,17 +108,19 @@ export class Mailbox implements Sleeper {
 
   private readonly drainSome = (): void => {
     this.draining = false;
-    if (!this.deliver(LETTERS_PER_TASK)) this.wake();
+    for (let count = 0; count < LETTERS_PER_TASK; count++) {
+      const op = this.deliverNext();
+      if (op === undefined) return;
+      if (op === Op.Call) break;
+    }
+    this.wake();
   };
 
-  /** Returns true if it found the box empty. */
-  private deliver(limit: number): boolean {
-    for (let count = 0; count < limit; count++) {
-      const letter = this.isOpen ? this.box.read() : undefined;
-      if (letter === undefined) return true;
-      this.dispatch(letter);
-    }
-    return false;
+  /** Returns what the letter asked for, or undefined if the box was empty. */
+  private deliverNext(): Op | undefined {
+    const letter = this.isOpen ? this.box.read() : undefined;
+    if (letter !== undefined) this.dispatch(letter);
+    return letter?.op;
   }
 
   private dispatch(letter: Letter): void {

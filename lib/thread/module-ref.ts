@@ -19,6 +19,9 @@ export interface CheckedRef extends ModuleRef {
   module: string;
 }
 
+/** A call for another thread. A tuple, since it is serialised for each task. */
+export type Call = [module: string, name: string, args: readonly unknown[], delay?: number];
+
 /** An exported function. */
 export type Exported = (...args: unknown[]) => unknown;
 
@@ -61,29 +64,33 @@ function memberOf(holder: unknown, name: string): unknown {
   return inherited ? undefined : (holder as Record<string, unknown>)[name];
 }
 
-function pick(exports: unknown, { module, export: name = 'default' }: CheckedRef): Exported {
+function pick(exports: unknown, module: string, name: string): Exported {
   const whole = name === 'default' && typeof exports === 'function' ? exports : undefined;
   const found = memberOf(exports, name) ?? whole;
   if (typeof found === 'function') return found as Exported;
   throw new NioloopError('ERR_EXPORT_NOT_FOUND', `${module} exports no function ${show(name)}`);
 }
 
-/** The function that `ref` names; a promise of it if its module has yet to be imported. */
-export function resolveRef(ref: CheckedRef): Exported | Promise<Exported> {
-  const { module } = ref;
-  if (loaded.has(module)) return pick(loaded.get(module), ref);
+/** A module's function; a promise of it if the module has yet to be imported. */
+export function resolveExport(module: string, name: string): Exported | Promise<Exported> {
   try {
-    if (!module.endsWith('.mjs')) return pick(loaded.set(module, load(module)).get(module), ref);
+    if (!loaded.has(module) && !module.endsWith('.mjs')) loaded.set(module, load(module));
   } catch (error) {
     if (!NEEDS_IMPORT.includes(codeOf(error))) throw error;
   }
+  if (loaded.has(module)) return pick(loaded.get(module), module, name);
   return import(pathToFileURL(module).href).then((exports: unknown) => {
     loaded.set(module, exports);
-    return pick(exports, ref);
+    return pick(exports, module, name);
   });
 }
 
-/** Calls a resolved function with `args`, and then the ref's `data` if it has any. */
-export function callWithData(exported: Exported, ref: CheckedRef, args: unknown[]): unknown {
-  return ref.data === undefined ? exported(...args) : exported(...args, ref.data);
+/** `resolveExport`, for the function that `ref` names. */
+export function resolveRef(ref: CheckedRef): Exported | Promise<Exported> {
+  return resolveExport(ref.module, ref.export ?? 'default');
+}
+
+/** The call of `ref` with `args`, and then its `data` if it has any. */
+export function callOf(ref: CheckedRef, args: readonly unknown[]): Call {
+  return [ref.module, ref.export ?? 'default', ref.data === undefined ? args : [...args, ref.data]];
 }

@@ -1,13 +1,16 @@
 import { types } from 'node:util';
 import { DefaultDeserializer, DefaultSerializer } from 'node:v8';
 import type { Transferable } from 'node:worker_threads';
+import { copyOf } from '../buffer/slab.js';
 import { packForPort, type PortValue } from './port-value.js';
+import { isSmallJson } from './small-json.js';
 
 /** How a value crosses to another thread. */
 export const enum Encoding {
   Nothing,
   Buffer,
   Text,
+  Json,
   Serialized,
   /** The value goes by `MessagePort`, and the mailbox only keeps its place in line. */
   Port,
@@ -16,20 +19,20 @@ export const enum Encoding {
 /** A value that is ready to be sent. */
 export interface Parcel {
   readonly encoding: Encoding;
-  readonly body: Uint8Array;
+  readonly body: Buffer;
   readonly portValue?: PortValue;
 }
 
 /** The parcel of a letter that says nothing more. */
-export const NOTHING: Parcel = { encoding: Encoding.Nothing, body: new Uint8Array(0) };
+export const NOTHING: Parcel = { encoding: Encoding.Nothing, body: Buffer.alloc(0) };
 
 const LONE_SURROGATE = /\p{Surrogate}/u;
 const NEEDS_PORT = new Error('v8.serialize cannot carry this value');
 
 // Node documents these hooks, but its types leave them out.
 interface HostObjectHooks {
-  _writeHostObject(this: unknown, value: object): void;
-  _readHostObject(this: unknown): ArrayBufferView;
+  _writeHostObject: (this: unknown, value: object) => void;
+  _readHostObject: (this: unknown) => ArrayBufferView;
 }
 const { _writeHostObject: writeView } = DefaultSerializer.prototype as unknown as HostObjectHooks;
 const { _readHostObject: readView } = DefaultDeserializer.prototype as unknown as HostObjectHooks;
@@ -75,6 +78,9 @@ export function wrap(value: unknown, transfer?: readonly object[]): Parcel {
   if (typeof value === 'string' && !LONE_SURROGATE.test(value)) {
     return { encoding: Encoding.Text, body: Buffer.from(value) };
   }
+  if (isSmallJson(value)) {
+    return { encoding: Encoding.Json, body: Buffer.from(JSON.stringify(value)) };
+  }
   try {
     const serializer = new Serializer();
     serializer.writeHeader();
@@ -86,10 +92,12 @@ export function wrap(value: unknown, transfer?: readonly object[]): Parcel {
   }
 }
 
-/** The value in a body that is the caller's to keep. */
-export function unwrap(encoding: Encoding, body: Buffer): unknown {
+/** The value in a body, which may be overwritten afterwards unless `isOwned`. */
+export function unwrap(encoding: Encoding, bytes: Buffer, isOwned: boolean): unknown {
+  if (encoding === Encoding.Text) return bytes.toString();
+  if (encoding === Encoding.Json) return JSON.parse(bytes.toString());
+  const body = isOwned ? bytes : copyOf(bytes);
   if (encoding === Encoding.Buffer) return body;
-  if (encoding === Encoding.Text) return body.toString();
   const deserializer = new Deserializer(body);
   deserializer.readHeader();
   return deserializer.readValue();

@@ -1,8 +1,8 @@
 import { RejectedExecutionError } from '../util/errors.js';
-import { type Call, CALLS } from './calls.js';
+import { CALLS } from './calls.js';
 import { type Letter, Op } from './letter.js';
 import { Mailbox, type Resident } from './mailbox.js';
-import type { CheckedRef } from './module-ref.js';
+import { type Call, callOf, type CheckedRef } from './module-ref.js';
 import { Outbox } from './outbox.js';
 import { type Parcel, wrap } from './parcel.js';
 import { type PortableError, unpackError } from './portable-error.js';
@@ -35,6 +35,7 @@ export class Peer implements Resident {
   ended: Error | undefined = undefined;
   private readonly home = Mailbox.home();
   private readonly address = this.home.add(this);
+  private readonly noReply = { request: 0, sender: this.home.id, replyTo: this.address };
   private readonly waiters = new Map<number, Waiter>();
   private lastRequest = 0;
   private referenced = true;
@@ -69,8 +70,7 @@ export class Peer implements Resident {
 
   /** Sends a letter that wants no answer. Returns false if the mailbox has ended. */
   post(op: Op, target: number, parcel?: Parcel, fd?: number): boolean {
-    const from = { request: 0, sender: this.home.id, replyTo: this.address };
-    return this.ended === undefined && this.outbox.post(op, target, parcel, from, fd);
+    return this.ended === undefined && this.outbox.post(op, target, parcel, this.noReply, fd);
   }
 
   /** Sends a request, and returns its number. If the mailbox has ended, the waiter will hear so. */
@@ -78,9 +78,14 @@ export class Peer implements Resident {
     if (this.ended !== undefined) throw this.ended;
     const request = ++this.lastRequest;
     this.outbox.post(op, target, parcel, { request, sender: this.home.id, replyTo: this.address });
+    this.expect(request, waiter);
+    return request;
+  }
+
+  /** Waits for an answer to `request`, which may have been answered before. */
+  expect(request: number, waiter: Waiter): void {
     this.waiters.set(request, waiter);
     this.updateReference();
-    return request;
   }
 
   /** `request`, as a promise. */
@@ -93,7 +98,7 @@ export class Peer implements Resident {
   /** Runs an exported function on the peer's loop. */
   call<T>(ref: CheckedRef, args: unknown[], transfer?: readonly object[]): Promise<T> {
     return new Promise((resolve, reject) => {
-      this.requestCall([ref.module, ref.export, ref.data, args], transfer, { resolve, reject });
+      this.requestCall(callOf(ref, args), transfer, { resolve, reject });
     });
   }
 

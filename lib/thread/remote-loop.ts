@@ -4,10 +4,10 @@ import { checkNumber, invalidType } from '../util/checks.js';
 import { checkHandle, type Handle, staleHandle } from '../util/handle.js';
 import { deferred, ignorable } from '../util/promises.js';
 import { toError } from '../util/to-error.js';
-import { type Call, CALLS } from './calls.js';
+import { CALLS } from './calls.js';
 import { Op } from './letter.js';
 import { Mailbox } from './mailbox.js';
-import { type CheckedRef, checkRef, type ModuleRef } from './module-ref.js';
+import { callOf, type CheckedRef, checkRef, type ModuleRef } from './module-ref.js';
 import { wrap } from './parcel.js';
 import { loopEnded, Peer } from './peer.js';
 
@@ -90,13 +90,8 @@ export class RemoteLoop {
     let cancel = (): void => {};
     try {
       const [ref, transfer] = checkTask(task);
-      const call: Call = [
-        ref.module,
-        ref.export,
-        ref.data,
-        args,
-        checkNumber('delay', delay, -Infinity),
-      ];
+      const call = callOf(ref, args);
+      call.push(checkNumber('delay', delay, -Infinity));
       const { peer } = this;
       const request = peer.requestCall(call, transfer, { resolve, reject });
       cancel = (): void => {

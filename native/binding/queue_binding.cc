@@ -50,7 +50,7 @@ int Offer(ThreadState& state, Queue handle, Bytes head, int32_t head_length, Byt
   Require(fd == -1 || state.Owns(fd), "the socket is closed, or is not this thread's");
   if (head_length + body.size() > kLargestMessage) return -EMSGSIZE;
 
-  auto message = Message::New(head.first(head_length), body);
+  auto message = handle->allocator.New(head.first(head_length), body);
   if (fd != -1) message->descriptor = state.Disown(fd);
   const MessageQueue::Offered outcome = handle->queue->Offer(message, force);
   if (outcome == MessageQueue::Offered::kAccepted) return 0;
@@ -79,6 +79,11 @@ int TakeDescriptor(ThreadState& state, Queue handle) {
 void Wait(ThreadState& /*state*/, Queue handle, int32_t timeout_ms) {
   Require(handle->is_consumer, "only the consumer can wait");
   handle->queue->Wait(std::chrono::milliseconds(timeout_ms));
+}
+
+bool Linger(ThreadState& /*state*/, Queue handle, int32_t patience_us) {
+  Require(handle->is_consumer, "only the consumer can wait");
+  return handle->queue->Linger(std::chrono::microseconds(patience_us));
 }
 
 void WakeSelector(ThreadState& /*state*/, Queue handle, Handle<Poller> poller) {
@@ -112,6 +117,7 @@ void ExportQueue(Exports& exports) {
   exports.Add<Poll>("queuePoll");
   exports.Add<TakeDescriptor>("queueTakeDescriptor");
   exports.Add<Wait>("queueWait");
+  exports.Add<Linger>("queueLinger");
   exports.Add<WakeSelector>("queueWakeSelector");
   exports.Add<Watch>("queueWatch");
 }

@@ -43,6 +43,7 @@ struct QueueHandle {
   int64_t id;
   bool is_consumer = false;
   bool is_maker = false;
+  MessageAllocator allocator;
   // What came with the message last polled.
   FileDescriptor received;
 };
