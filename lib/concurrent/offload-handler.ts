@@ -46,7 +46,8 @@ export class OffloadHandler<In = unknown, Out = unknown> implements ChannelHandl
 
   /** @internal */
   get cannotMove(): string | undefined {
-    return this.pending.length > 0 ? 'its messages are in a thread pool' : undefined;
+    const isBusy = this.pending.length > 0 || this.waiting.length > 0;
+    return isBusy ? 'its messages are in a thread pool' : undefined;
   }
 
   channelRead(ctx: ChannelHandlerContext<Out>, message: In): void {
@@ -89,7 +90,7 @@ export class OffloadHandler<In = unknown, Out = unknown> implements ChannelHandl
       if ('error' in outcome) ctx.fireExceptionCaught(outcome.error);
       else if (outcome.result !== undefined) ctx.fireChannelRead(outcome.result);
     }
-    ctx.fireChannelReadComplete();
+    if (ctx.channel.isActive) ctx.fireChannelReadComplete();
     while (waiting.length > 0 && pending.length < this.maxPending)
       this.submit(ctx, waiting.shift() as In);
     this.throttle(ctx);

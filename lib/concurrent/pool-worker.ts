@@ -11,6 +11,8 @@ import { TaskBoard } from './task-board.js';
 /** Microseconds that a free thread waits before it sleeps: about what sleeping would cost. */
 const LINGER_TIME = 50;
 const MOST_SKIPPED_LINGERS = 255;
+/** Tasks that a lingering thread catches run at once, but Node gets a turn after this many. */
+const TASKS_PER_TURN = 16;
 
 /** A task as it crosses to the thread. */
 export type PoolCall = [exportName: string, args: readonly unknown[]];
@@ -31,6 +33,7 @@ class PoolWorker {
   private readonly progress: RunProgress;
   private lingerPenalty = 0;
   private lingersToSkip = 0;
+  private caught = 0;
 
   constructor(private readonly plan: WorkerPlan) {
     this.board = new TaskBoard(plan.board);
@@ -65,6 +68,7 @@ class PoolWorker {
     const paidOff = addon.queueLinger(this.mailbox.box.native, LINGER_TIME);
     this.lingerPenalty = paidOff ? 0 : Math.min(2 * this.lingerPenalty + 1, MOST_SKIPPED_LINGERS);
     this.lingersToSkip = this.lingerPenalty;
+    if (paidOff && ++this.caught % TASKS_PER_TURN !== 0) this.mailbox.drain();
   }
 }
 

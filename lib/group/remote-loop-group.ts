@@ -46,7 +46,8 @@ export class RemoteLoopGroup {
   /** The group that a handle names. */
   static from(handle: GroupHandle): RemoteLoopGroup {
     const { table } = checkHandle(handle, 'NioEventLoopGroup');
-    if (types.isSharedArrayBuffer(table)) return new RemoteLoopGroup(handle);
+    const loops = types.isSharedArrayBuffer(table) ? table.byteLength / 8 : 0;
+    if (Number.isInteger(loops) && loops > 0) return new RemoteLoopGroup(handle);
     throw invalidType('handle', 'the handle of a NioEventLoopGroup', handle);
   }
 

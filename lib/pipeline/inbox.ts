@@ -32,6 +32,11 @@ export class Inbox {
     return this.messages.length;
   }
 
+  get holdsOnlyBytes(): boolean {
+    for (let i = 0; i < this.length; i++) if (!isBytes(this.messages.at(i)?.message)) return false;
+    return true;
+  }
+
   get hasConsumer(): boolean {
     return this.consumer !== undefined;
   }

@@ -28,9 +28,7 @@ function isCloneable(value: unknown): boolean {
   }
 }
 
-/** Whatever was thrown, ready for another thread. Fields that cannot be cloned are left out. */
-export function packError(thrown: unknown, depth: number = 1): PortableError {
-  const error = toError(thrown);
+function describe(error: Error, depth: number): PortableError {
   const { cause } = error;
   const chained = types.isNativeError(cause) && depth < LONGEST_CAUSE_CHAIN;
   const entries = Object.entries({ ...error, code: own.codeOf(error), ...(!chained && { cause }) });
@@ -41,6 +39,16 @@ export function packError(thrown: unknown, depth: number = 1): PortableError {
     fields: Object.fromEntries(entries.filter(([, v]) => v !== undefined && isCloneable(v))),
     ...(chained && { cause: packError(cause, depth + 1) }),
   };
+}
+
+/** Whatever was thrown, ready for another thread. Fields that cannot be cloned are left out. */
+export function packError(thrown: unknown, depth: number = 1): PortableError {
+  try {
+    return describe(toError(thrown), depth);
+  } catch {
+    // A getter has thrown, and the other thread still waits for its answer.
+    return describe(new Error('An error was thrown that cannot be read'), depth);
+  }
 }
 
 /** The error again, of its own class if that is a standard one or the library's. */

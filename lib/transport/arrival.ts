@@ -10,9 +10,7 @@ import type { Luggage } from './migration.js';
 import { NioSocketChannel } from './nio-socket-channel.js';
 
 function adopt(loop: NioEventLoop, fd: number, luggage: Luggage): NioSocketChannel {
-  // The socket has brought its options with it.
-  const config = { ...luggage.config, lookup: undefined, settings: [], noDelay: noop };
-  const channel = new NioSocketChannel(loop, config);
+  const channel = new NioSocketChannel(loop, { ...luggage.config, noDelay: noop });
   channel.attach(fd, luggage.local, luggage.remote);
   channel.bytesRead = luggage.bytesRead;
   channel.output.bytesWritten = luggage.bytesWritten;

@@ -21,7 +21,7 @@ const PREPARE = { module: join(__dirname, 'arrival.js'), export: 'prepareArrival
 
 /** What crosses with a connection's descriptor. */
 export interface Luggage {
-  readonly config: Omit<SocketConfig, 'lookup' | 'settings' | 'noDelay'>;
+  readonly config: Omit<SocketConfig, 'noDelay'>;
   readonly local: SocketAddress;
   readonly remote: SocketAddress;
   readonly bytesRead: number;
@@ -40,8 +40,11 @@ export interface Emigrant extends NioByteChannel {
 /** The internal members of built-in handlers that matter to a move. */
 interface Movable {
   readonly cannotMove?: string;
-  [HOLD_INPUT]?(ctx: ChannelHandlerContext, held: boolean): void;
+  [HOLD_INPUT]?(ctx: ChannelHandlerContext, held: boolean): boolean;
 }
+
+/** A descriptor and its bytes cross in one message. */
+const MOST_UNSENT_BYTES = 2 ** 30;
 
 const moving = new WeakSet<Emigrant>();
 
@@ -49,11 +52,17 @@ function refuse(channel: Emigrant, reason: string): Error {
   return new NioloopError('ERR_CANNOT_MOVE', `Channel ${channel.id} cannot move: ${reason}`);
 }
 
+/** Only bytes that no handler has seen can be read again on the other side. */
+function hasDecodedMessages({ inbox, handlers }: Emigrant): boolean {
+  return inbox.length > 0 && (!handlers.isEmpty || !inbox.holdsOnlyBytes);
+}
+
 function obstacle(channel: Emigrant): string | undefined {
   if (!channel.isActive || !channel.isOutputOpen) return 'it is not open for writing';
   if (channel.output.hasRegion) return 'it is sending a FileRegion';
   if (channel.pendingWriteBytes > channel.output.pendingBytes) return 'a handler holds its writes';
-  if (channel.inbox.length > 0 && !channel.handlers.isEmpty) return 'decoded messages are unread';
+  if (channel.pendingWriteBytes > MOST_UNSENT_BYTES) return 'it has over 1 GiB to send';
+  if (hasDecodedMessages(channel)) return 'decoded messages are unread';
   const handlers = channel.handlers.contexts().map((ctx) => ctx.handler as Movable);
   return handlers.find((handler) => handler.cannotMove !== undefined)?.cannotMove;
 }
@@ -63,10 +72,11 @@ function checkMovable(channel: Emigrant): void {
   if (reason !== undefined) throw refuse(channel, reason);
 }
 
-function holdInput(channel: Emigrant, held: boolean): void {
-  if (held) channel.suspendReads();
-  for (const ctx of channel.handlers.contexts()) (ctx.handler as Movable)[HOLD_INPUT]?.(ctx, held);
-  if (!held) channel.resumeReads();
+/** Stops or restarts the decoders, and says of each, from the socket on, whether it has bytes. */
+function holdDecoders(channel: Emigrant, held: boolean): boolean[] {
+  return channel.handlers
+    .contexts()
+    .flatMap((ctx) => (ctx.handler as Movable)[HOLD_INPUT]?.(ctx, held) ?? []);
 }
 
 /** The oldest bytes are those furthest from the socket. A decoder gives its own up when removed. */
@@ -85,9 +95,10 @@ function takeUnread(channel: Emigrant): Buffer {
 function pack(channel: Emigrant): { luggage: Luggage; callbacks: WriteCallback[] } {
   const unread = takeUnread(channel);
   const entries = channel.output.removeAll();
-  const { lookup: _lookup, settings: _settings, noDelay: _noDelay, ...config } = channel.config;
+  // The socket takes its options along.
+  const portable = { lookup: undefined, noDelay: undefined, settings: [] };
   const luggage = {
-    config: { ...config, setsLinger: channel.lingerTime >= 0 },
+    config: { ...channel.config, ...portable, setsLinger: channel.lingerTime >= 0 },
     local: channel.localAddress as SocketAddress,
     remote: channel.remoteAddress as SocketAddress,
     bytesRead: channel.bytesRead,
@@ -101,7 +112,8 @@ function pack(channel: Emigrant): { luggage: Luggage; callbacks: WriteCallback[]
 /** Loads the initialiser over there first: whatever can go wrong then, the channel is still whole. */
 async function prepare(channel: Emigrant, peer: Peer, ref: CheckedRef): Promise<number> {
   moving.add(channel);
-  holdInput(channel, true);
+  channel.suspendReads();
+  holdDecoders(channel, true);
   try {
     return await peer.call<number>(PREPARE, [ref, peer.outbox.id]);
   } catch (error) {
@@ -112,7 +124,8 @@ async function prepare(channel: Emigrant, peer: Peer, ref: CheckedRef): Promise<
 
 function abandon(channel: Emigrant): void {
   moving.delete(channel);
-  channel.scope.runInAsyncScope(() => holdInput(channel, false));
+  channel.scope.runInAsyncScope(() => holdDecoders(channel, false));
+  channel.resumeReads();
 }
 
 /** `channel.moveTo`. */
@@ -128,7 +141,12 @@ export async function migrate(
   const { peer } = target;
   const endpoint = await prepare(channel, peer, ref);
   try {
+    if (peer.ended !== undefined) throw peer.ended;
     checkMovable(channel);
+    // What a later decoder holds has lost its framing, and is no longer what the peer sent.
+    if (holdDecoders(channel, true).includes(true, 1)) {
+      throw refuse(channel, 'a decoder behind another one holds part of a message');
+    }
   } catch (error) {
     peer.post(Op.Abort, endpoint);
     abandon(channel);
