@@ -12,9 +12,9 @@ export const view: (memory: ArrayBufferLike, offset: number, length: number) => 
 
 /** Whether `message` is a Buffer or any other Uint8Array, of any realm. */
 export function isBytes(message: unknown): message is Uint8Array {
+  // A Proxy passes `instanceof`, and the addon would throw in the middle of a batch.
   return (
-    message instanceof Uint8Array ||
-    (ArrayBuffer.isView(message) && (message as Uint8Array)[Symbol.toStringTag] === 'Uint8Array')
+    ArrayBuffer.isView(message) && (message as Uint8Array)[Symbol.toStringTag] === 'Uint8Array'
   );
 }
 

@@ -51,6 +51,7 @@ export abstract class AbstractChannel<Config extends BaseChannelConfig = BaseCha
   extends PipelineChannel
   implements PipelineOwner
 {
+  isReportingWrite = false;
   /** The error that closed the channel. It reaches the pipeline once, however many writes it fails. */
   protected closeCause: Error | undefined = undefined;
   /** A `read()` is waiting for its data. */
@@ -125,6 +126,11 @@ export abstract class AbstractChannel<Config extends BaseChannelConfig = BaseCha
       if (this.isTornDown || this.input >= Input.Drained) this.endInbox();
     }
     return this.unread;
+  }
+
+  /** Whether the close waits for `async` handlers alone, while somebody waits for `closed`. */
+  get mayWaitForItself(): boolean {
+    return this.whenClosed !== undefined && this.handlers.pendingAsync > 0 && !this.hasConsumer;
   }
 
   protected get staysOpenAfterInput(): boolean {
@@ -233,17 +239,24 @@ export abstract class AbstractChannel<Config extends BaseChannelConfig = BaseCha
       this.input = Input.Drained;
       this.unread?.end();
     }
-    if (this.input === Input.Drained && this.isIdle && !this.staysOpenAfterInput) {
-      this.closeAfterInput();
-    }
+    if (this.isTornDown && !this.handlers.isEmpty) this.later(() => this.handlers.clear());
+    if (this.input === Input.Open || this.staysOpenAfterInput) return;
+    if (this.handlers.pendingAsync > 0) this.closeAwaitsHandlers();
+    else if (this.input === Input.Drained && this.isIdle) this.closeAfterInput();
   }
 
-  failWrite(error: Error, done: WriteCallback | undefined): void {
-    if (done !== undefined) this.later(() => notify(this, done, error));
-    else if (error !== this.closeCause && !(error instanceof ChannelClosedError)) {
-      this.handlers.fireExceptionCaught(toError(error));
-    }
+  failWrite(error: Error, done: WriteCallback | undefined, isRetort = this.isReportingWrite): void {
+    if (done !== undefined) return this.later(() => notify(this, done, error));
+    if (error === this.closeCause || error instanceof ChannelClosedError) return;
+    if (isRetort) return this.unhandledError(toError(error));
+    const wasReporting = this.isReportingWrite;
+    this.isReportingWrite = true;
+    this.handlers.fireExceptionCaught(toError(error));
+    this.isReportingWrite = wasReporting;
   }
+
+  /** The input has ended, and the channel will close when its `async` handlers have finished. */
+  protected closeAwaitsHandlers(): void {}
 
   /** Why a write is refused. */
   protected closedError(): Error {

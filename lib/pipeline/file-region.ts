@@ -2,6 +2,9 @@ import { fstatSync } from 'node:fs';
 import { checkInteger } from '../util/checks.js';
 import { NioloopError } from '../util/errors.js';
 
+/** A descriptor that every call accepts, and fails with EBADF. */
+const NEVER_OPEN = 2 ** 31 - 1;
+
 /**
  * A part of a file, as an outbound message. A socket sends it with `sendfile`, in order among its
  * other writes. The file stays yours: keep it open until the write's `done`. The kernel sends the
@@ -18,7 +21,7 @@ export class FileRegion {
   /** `file` is a descriptor or a `FileHandle`. `length` defaults to the rest of the file. */
   constructor(
     // Held, since Node closes a FileHandle that is collected.
-    private readonly file: number | { readonly fd: number },
+    private file: number | { readonly fd: number },
     position: number = 0,
     length?: number,
   ) {
@@ -29,9 +32,19 @@ export class FileRegion {
     this.length = checkInteger('length', length, 0, Number.MAX_SAFE_INTEGER - position);
   }
 
+  /**
+   * `fd`, until its `FileHandle` closes: after that, the number may be another file's.
+   * @internal
+   */
+  get openFd(): number {
+    return typeof this.file === 'number' || this.file.fd === this.fd ? this.fd : NEVER_OPEN;
+  }
+
   /** @internal */
   slice(start: number, end: number): FileRegion {
-    return new FileRegion(this.file, this.position + start, Math.min(end, this.length) - start);
+    const part = new FileRegion(this.fd, this.position + start, Math.min(end, this.length) - start);
+    part.file = this.file;
+    return part;
   }
 }
 

@@ -132,10 +132,11 @@ export class HandlerContext implements ChannelHandlerContext {
 
   writeAndFlush(message: unknown): Promise<void> {
     const { promise, resolve, reject } = ignorableDeferred();
+    const isRetort = this.channel.isReportingWrite;
     this.write(message, (error) => {
       if (error === undefined || error === null) return resolve();
       reject(error);
-      this.channel.failWrite(error, undefined);
+      this.channel.failWrite(error, undefined, isRetort);
     });
     this.flush();
     return promise;
@@ -224,7 +225,8 @@ export class HandlerContext implements ChannelHandlerContext {
   }
 
   private trackWrite(result: unknown, done: WriteCallback | undefined): void {
-    this.track(result, 0, (error) => this.channel.failWrite(toError(error), done));
+    const isRetort = this.channel.isReportingWrite;
+    this.track(result, 0, (error) => this.channel.failWrite(toError(error), done, isRetort));
   }
 
   /** A handler that passes an operation on and returns nothing still yields its outcome. */

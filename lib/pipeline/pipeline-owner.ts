@@ -7,6 +7,8 @@ export interface PipelineOwner extends Channel {
   readonly copiesSmallWrites: boolean;
   /** Milliseconds that one handler call may take before a warning; 0 turns the watch off. */
   readonly slowHandlerThreshold: number;
+  /** Whether `exceptionCaught` is being told of a failed write. */
+  readonly isReportingWrite: boolean;
 
   /** Never throws, and never calls `done` before it returns. */
   doWrite(message: unknown, done: WriteCallback | undefined): void;
@@ -24,8 +26,11 @@ export interface PipelineOwner extends Channel {
   /** An `async` handler has settled, or the handlers have changed. */
   handlersChanged(): void;
 
-  /** Reports a failed write to `done`, later, or else to `exceptionCaught`. */
-  failWrite(error: Error, done: WriteCallback | undefined): void;
+  /**
+   * Reports a failed write to `done`, later, or else to `exceptionCaught`. A retort is a write that
+   * was made during such a report. Its failure skips the handlers, which would answer it for ever.
+   */
+  failWrite(error: Error, done: WriteCallback | undefined, isRetort?: boolean): void;
   /** Runs `action` in a later task, in the channel's async context. A throw reaches the pipeline. */
   later(action: () => void): void;
 }

@@ -1,12 +1,18 @@
+import { isThenable } from '../util/promises.js';
 import { toError } from '../util/to-error.js';
 import type { WriteCallback } from './channel.js';
 import type { PipelineOwner } from './pipeline-owner.js';
 
+function reportRejection(owner: PipelineOwner, result: unknown): void {
+  if (!isThenable(result)) return;
+  result.then(undefined, (thrown) => owner.pipeline.fireExceptionCaught(toError(thrown)));
+}
+
 /** Calls a user's `done`. What it throws goes to `exceptionCaught`, not to whoever finished it. */
 export function notify(owner: PipelineOwner, done: WriteCallback, error?: Error): void {
   try {
-    if (error === undefined) done();
-    else done(error);
+    const result: unknown = error === undefined ? done() : done(error);
+    if (result !== undefined) reportRejection(owner, result);
   } catch (thrown) {
     owner.pipeline.fireExceptionCaught(toError(thrown));
   }

@@ -76,9 +76,9 @@ export class PlaintextQueue {
   /** Takes up to `limit` bytes of the file that comes first. */
   takeFromFile(limit: number, callback: (error: Error | null, bytes: Uint8Array) => void): void {
     const write = this.writes.peek()!;
-    const { fd, position, length } = write.content as FileRegion;
+    const { openFd, position, length } = write.content as FileRegion;
     const buffer = allocate(Math.min(limit, length - write.offset));
-    read(fd, buffer, 0, buffer.length, position + write.offset, (error, count) => {
+    read(openFd, buffer, 0, buffer.length, position + write.offset, (error, count) => {
       if (this.writes.peek() !== write) return;
       if (error !== null) return callback(error, EMPTY);
       if (count === 0) return callback(new FileTruncatedError(position + write.offset), EMPTY);

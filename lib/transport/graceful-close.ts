@@ -30,6 +30,8 @@ export interface Closable extends NioByteChannel {
  */
 export class GracefulClose {
   finSent = false;
+  /** A reset has destroyed bytes that the kernel had taken and not delivered. */
+  lostBytes = false;
   private shuttingDown: Deferred<void> | undefined = undefined;
   private closing: Deferred<void> | undefined = undefined;
   private timer: ScheduledTask | undefined = undefined;
@@ -59,6 +61,12 @@ export class GracefulClose {
 
   inputDiscarded(): void {
     this.inputAt = now();
+  }
+
+  /** The socket is about to be reset. */
+  noteLosses(): void {
+    // FIN waits for an acknowledgement like a byte.
+    if (this.channel.fd >= 0) this.lostBytes = this.unacknowledged() > (this.finSent ? 1 : 0);
   }
 
   /** Takes whichever steps have become possible. */

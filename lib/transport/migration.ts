@@ -60,6 +60,7 @@ function hasDecodedMessages({ inbox, handlers }: Emigrant): boolean {
 function obstacle(channel: Emigrant): string | undefined {
   if (!channel.isActive || !channel.isOutputOpen) return 'it is not open for writing';
   if (channel.output.hasRegion) return 'it is sending a FileRegion';
+  if (channel.output.hasLostBytes) return 'a buffer was detached before its done';
   if (channel.pendingWriteBytes > channel.output.pendingBytes) return 'a handler holds its writes';
   if (channel.pendingWriteBytes > MOST_UNSENT_BYTES) return 'it has over 1 GiB to send';
   if (hasDecodedMessages(channel)) return 'decoded messages are unread';

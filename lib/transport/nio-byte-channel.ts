@@ -102,7 +102,7 @@ export abstract class NioByteChannel
     else if (ops !== OP_WRITE) this.updateInterest();
   }
 
-  received(data: Buffer, mayContinue: boolean): boolean {
+  received(data: Buffer, mayContinue: boolean, inBurst: boolean): boolean {
     this.bytesRead += data.length;
     this.loop.traffic.bytesRead += data.length;
     if (this.state === State.Active && this.wantsToRead) {
@@ -111,6 +111,7 @@ export abstract class NioByteChannel
     }
     if (this.state === State.Active) this.stash = retain(data);
     else this.inputDiscarded();
+    if (inBurst) this.endBurst();
     return false;
   }
 

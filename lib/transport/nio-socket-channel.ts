@@ -1,3 +1,4 @@
+import type { ScheduledTask } from '../loop/event-loop.js';
 import { addon } from '../native/addon.js';
 import { check } from '../native/system-error.js';
 import type { Address, SocketAddress } from '../pipeline/address.js';
@@ -16,6 +17,7 @@ import { NioByteChannel } from './nio-byte-channel.js';
 import { State } from './nio-channel.js';
 import { readRemaining } from './read-remaining.js';
 import { prepareOption, readOption, type SocketSetting } from './socket-options.js';
+import { watchStalledClose } from './stalled-close.js';
 
 const LINGER_OFF = prepareOption('linger', -1);
 const [LINGER_LEVEL, LINGER_OPTION] = addon.socketFindOption('linger') as [number, number];
@@ -34,6 +36,7 @@ export class NioSocketChannel extends NioByteChannel implements SocketChannel, C
   /** The kernel would block in `close` for a positive time, so `GracefulClose` waits instead. */
   lingerTime = -1;
   protected ending: GracefulClose | undefined = undefined;
+  private stallWatch: ScheduledTask | undefined = undefined;
 
   get connectAddress(): Address | undefined {
     return undefined;
@@ -116,11 +119,13 @@ export class NioSocketChannel extends NioByteChannel implements SocketChannel, C
   reset(cause: Error | undefined): void {
     // If this fails the connection is dead already, and closing it is all that is left.
     if (this.fd >= 0) addon.socketSetOption(this.fd, LINGER_LEVEL, LINGER_OPTION, RESET_ON_CLOSE);
-    this.lingerTime = -1;
-    this.closeNow(cause);
+    this.ending?.noteLosses();
+    super.closeNow(cause);
   }
 
   override closeNow(cause: Error | undefined): void {
+    // After a FIN, the peer would take a broken stream for a whole one.
+    if (cause !== undefined && codeOf(cause) !== 'ECONNRESET') return this.reset(cause);
     if (this.lingerTime > 0 && this.fd >= 0) {
       try {
         LINGER_OFF(this.fd, this.family);
@@ -152,6 +157,10 @@ export class NioSocketChannel extends NioByteChannel implements SocketChannel, C
     return this.config.allowHalfOpen && !this.hungUp && !this.ending?.finSent;
   }
 
+  protected override closeAwaitsHandlers(): void {
+    if (this.isActive) this.stallWatch ??= watchStalledClose(this);
+  }
+
   protected afterUnhandledError(error: Error): void {
     this.reset(undefined);
     this.closeCause ??= error;
@@ -170,18 +179,18 @@ export class NioSocketChannel extends NioByteChannel implements SocketChannel, C
 
   protected failed(error: Error): void {
     // A peer that resets once the kernel has every byte has only declined to say goodbye.
-    const harmless = this.state === State.Closing && this.output.isEmpty;
-    if (harmless) this.closeNow(undefined);
-    else if (codeOf(error) === 'ECONNRESET') this.closeNow(error);
-    else this.reset(error);
+    const byPeer = codeOf(error) === 'ECONNRESET' || codeOf(error) === 'EPIPE';
+    const harmless = byPeer && this.state === State.Closing && this.output.isEmpty;
+    this.closeNow(harmless ? undefined : error);
   }
 
   protected released(): () => void {
     const finished = this.output.takeFinished();
     const dropped = this.output.removeAll();
-    const lost = dropped.length > 0 || this.closeCause !== undefined;
+    const lost = dropped.length > 0 || this.closeCause !== undefined || this.ending?.lostBytes;
     const error = lost ? (this.closeCause ?? new ChannelClosedError()) : undefined;
     const settlePromises = this.ending?.closed(error);
+    this.stallWatch?.cancel();
     this.stash = undefined;
     this.parent?.childClosed();
     return () => {

@@ -54,6 +54,13 @@ export class OutboundBuffer implements Borrower {
     return entry !== null;
   }
 
+  /** Whether a queued buffer has been detached or has shrunk. */
+  get hasLostBytes(): boolean {
+    let entry = this.head;
+    while (entry !== null && (entry.region || entry.end <= entry.bytes.length)) entry = entry.next;
+    return entry !== null;
+  }
+
   /** Queues bytes of the staging buffer. */
   addStaged(start: number, end: number, done: WriteCallback | undefined): void {
     const { staging } = this.batch;

@@ -24,7 +24,7 @@ export interface Reader {
   /** The batch's note that the last read was large, so that the next gets a buffer of its own. */
   readsInBulk: boolean;
   /** Delivers bytes. Returns true, only if `mayContinue`, to keep the burst open for another read. */
-  received(data: Buffer, mayContinue: boolean): boolean;
+  received(data: Buffer, mayContinue: boolean, inBurst: boolean): boolean;
   /** Ends a burst that was kept open. */
   endBurst(): void;
   /** The read gave 0, for the end of input, or a negative errno. */
@@ -101,7 +101,8 @@ export class ReadBatch {
       } else {
         // A short read has emptied the socket: another would only find EAGAIN.
         const mayContinue = size === READ_SIZE && reads < MAX_READS;
-        if (reader.received(this.take(reader, slot, size), mayContinue)) this.readers.push(reader);
+        const data = this.take(reader, slot, size);
+        if (reader.received(data, mayContinue, reads > 1)) this.readers.push(reader);
       }
     }
     writes.returnLentMemory();

@@ -141,7 +141,7 @@ export class SocketOutput extends OutboundBuffer implements Writer {
     const position = region.position + offset;
     // The call reads the file on this thread, so each is kept short.
     const length = Math.min(region.length - offset, ENOUGH_TO_SEND);
-    const result = addon.ioSendFile(this.owner.fd, region.fd, position, length);
+    const result = addon.ioSendFile(this.owner.fd, region.openFd, position, length);
     if (result > 0) this.progressed(result, result === length);
     else if (result === 0) this.error = new FileTruncatedError(position);
     else this.failed(result, 'sendfile');

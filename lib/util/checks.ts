@@ -2,7 +2,11 @@ import { inspect } from 'node:util';
 
 /** A short, escaped rendering of any value, for error messages. */
 export function show(value: unknown): string {
-  return inspect(value, { depth: 0, maxStringLength: 60, maxArrayLength: 4, breakLength: 200 });
+  try {
+    return inspect(value, { depth: 0, maxStringLength: 60, maxArrayLength: 4, breakLength: 200 });
+  } catch {
+    return 'an object that cannot be inspected';
+  }
 }
 
 /** The `TypeError` for an argument that is not what `expected` describes. */
