@@ -159,19 +159,24 @@ export abstract class NioChannel<Config extends ChannelConfig>
     setting(this.requireSocket(), this.family);
   }
 
-  /** Registers on first need, so that a new socket costs one system call. A failure closes it. */
+  /** Registers on first need, so that a new socket costs one system call. */
   protected setInterest(ops: number): void {
     if (this.fd < 0) return;
     if (this.key !== undefined) {
       const result = this.key.setInterest(ops);
-      if (result < 0) this.closeNow(systemError(result, 'register'));
+      if (result < 0) this.interestRefused(systemError(result, 'register'));
     } else if (ops !== 0) {
       try {
         this.key = this.loop.selector.registerNew(this.fd, ops, this);
       } catch (error) {
-        this.closeNow(error as Error);
+        this.interestRefused(error as Error);
       }
     }
+  }
+
+  /** The kernel has no room to watch the socket. */
+  protected interestRefused(error: Error): void {
+    this.closeNow(error);
   }
 
   private setReferenced(referenced: boolean): this {

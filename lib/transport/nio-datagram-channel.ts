@@ -53,12 +53,13 @@ export class NioDatagramChannel extends NioChannel<TransferConfig> implements Da
     return this.isActive && !this.unwritable;
   }
 
-  /** Runs the initialiser and the first events. */
+  /** Runs the initialiser and the first events. Throws if the selector refuses the socket. */
   start(initChannel: (channel: this) => unknown): void {
     this.initialize(initChannel);
     this.handlers.fireChannelRegistered();
     if (this.isActive) this.fireActive();
     this.readInterestChanged();
+    if (this.closeCause !== undefined) throw this.closeCause;
   }
 
   joinGroup(group: string, via?: string): void {

@@ -95,6 +95,10 @@ export class NioServerChannel extends NioChannel<ServerConfig> implements Server
     else this.setInterest(this.isAccepting ? OP_ACCEPT : 0);
   }
 
+  protected override interestRefused(error: Error): void {
+    this.pauseAfter(error);
+  }
+
   protected afterUnhandledError(): void {}
 
   protected released(): undefined {
@@ -119,12 +123,17 @@ export class NioServerChannel extends NioChannel<ServerConfig> implements Server
         this.readRequested = false;
         this.acceptor.accept(fd, readAddress());
       } else if (!LOST_CONNECTION.includes(fd)) {
-        this.errorPause = this.loop.schedule(() => this.resumeAfterError(), ERROR_PAUSE).unref();
-        this.handlers.fireExceptionCaught(systemError(fd, 'accept', this.localAddress));
+        this.pauseAfter(systemError(fd, 'accept', this.localAddress));
       }
     }
     this.fireReadComplete();
     this.readInterestChanged();
+  }
+
+  private pauseAfter(error: Error): void {
+    if (this.errorPause !== undefined) return;
+    this.errorPause = this.loop.schedule(() => this.resumeAfterError(), ERROR_PAUSE).unref();
+    this.handlers.fireExceptionCaught(error);
   }
 
   private resumeAfterError(): void {

@@ -68,14 +68,10 @@ int AddRule(ThreadState& /*state*/, const std::string& site, int32_t error, int3
   return static_cast<int>(schedule.rules.size()) - 1;
 }
 
-Rule& RuleAt(int32_t number) {
-  Require(static_cast<size_t>(number) < schedule.rules.size(), "there is no such rule");
-  return schedule.rules[number];
+int64_t Fired(ThreadState& /*state*/, int32_t rule) {
+  Require(static_cast<size_t>(rule) < schedule.rules.size(), "there is no such rule");
+  return schedule.rules[rule].fired;
 }
-
-int64_t Fired(ThreadState& /*state*/, int32_t rule) { return RuleAt(rule).fired; }
-
-void Lift(ThreadState& /*state*/, int32_t rule) { RuleAt(rule).limit = 0; }
 
 }  // namespace
 
@@ -95,7 +91,6 @@ void ExportFaults(Exports& exports) {
   exports.Add<Reset>("faultsReset");
   exports.Add<AddRule>("faultsAddRule");
   exports.Add<Fired>("faultsFired");
-  exports.Add<Lift>("faultsLift");
 }
 
 }  // namespace nioloop
