@@ -134,12 +134,14 @@ export abstract class ByteToMessageDecoder<Out = Buffer> implements ChannelHandl
   }
 
   /** @internal */
-  [HOLD_INPUT](ctx: ChannelHandlerContext<Out>, held: boolean): void {
+  [HOLD_INPUT](ctx: ChannelHandlerContext<Out>, held: boolean): boolean {
+    const hasBytes = this.#input.readableBytes > 0;
     this.#held = held;
     if (held) this.#halted = true;
-    if (held || this.#input.readableBytes === 0) return;
+    if (held || !hasBytes) return hasBytes;
     this.channelRead(ctx, Buffer.alloc(0));
     this.channelReadComplete(ctx);
+    return true;
   }
 
   handlerRemoved(ctx: ChannelHandlerContext<Out>): void {

@@ -16,7 +16,10 @@ const STATS = { module: joinPath(__dirname, 'group-stats.js'), export: 'statsOfT
 
 /** Names a group to any thread. It stays true as the group replaces its threads. */
 export interface GroupHandle extends Handle<'NioEventLoopGroup'> {
-  /** Each loop's id, negative while its thread waits to start. Only the group's maker writes it. */
+  /**
+   * Each loop's id, negative while its thread waits to start. Only the group's maker writes it.
+   * @internal
+   */
   readonly table: SharedArrayBuffer;
 }
 

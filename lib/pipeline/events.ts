@@ -22,5 +22,8 @@ export const END_OF_INPUT: unique symbol = Symbol('endOfInput');
 /** Keys the decoders' method that drops buffered input, and returns whether there was any. */
 export const DISCARD_INPUT: unique symbol = Symbol('discardInput');
 
-/** Keys a decoder's method that stops it in mid-read, and starts it again, while its channel moves. */
+/**
+ * Keys a decoder's method that stops it in mid-read, and starts it again, while its channel moves.
+ * It returns whether the decoder had undecoded bytes.
+ */
 export const HOLD_INPUT: unique symbol = Symbol('holdInput');
