@@ -27,8 +27,10 @@ function typeParameters({ typeParameters: all }) {
 }
 
 function parameter({ name, flags, type, defaultValue }) {
+  // typedoc writes `[...T]` as `[...T[]]`.
+  const text = String(type).replace(/^\[\.\.\.(.+)\[\]\]$/, '[...$1]');
   const optional = flag(flags.isOptional || defaultValue !== undefined, '?');
-  return `${flag(flags.isRest, '...')}${name.replace(/^_/, '')}${optional}: ${type}`;
+  return `${flag(flags.isRest, '...')}${name.replace(/^_/, '')}${optional}: ${text}`;
 }
 
 function call(name, signature) {
