@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
 import { MessageChannel, type MessagePort, type ResourceLimits, Worker } from 'node:worker_threads';
 import type { LoopOptions, ShutdownOptions } from '../loop/loop-options.js';
 import { addon } from '../native/addon.js';
@@ -12,6 +13,8 @@ import { Outbox } from './outbox.js';
 import { loopEnded, Peer } from './peer.js';
 
 const ENTRY = join(__dirname, 'thread-entry.js');
+/** A worker inherits `--input-type`, under which Node may refuse to start it from a file. */
+const STARTS_FROM_TEXT = process.execArgv.some((flag) => flag.startsWith('--input-type'));
 /** Milliseconds past its own timeout that a stopping thread gets, before it is taken to be stuck. */
 const STOP_GRACE = 1000;
 const LONGEST_TIMER = 2 ** 31 - 1;
@@ -92,7 +95,9 @@ export class LoopThread {
     const workerData = this.data;
     let cause: Error | undefined;
     try {
-      this.worker = new Worker(ENTRY, {
+      const entry = STARTS_FROM_TEXT ? `import(${JSON.stringify(pathToFileURL(ENTRY))})` : ENTRY;
+      this.worker = new Worker(entry, {
+        eval: STARTS_FROM_TEXT,
         name,
         resourceLimits,
         workerData,
