@@ -3,6 +3,7 @@
 #include <sys/stat.h>
 
 #include <array>
+#include <climits>
 #include <ctime>
 
 #include "selector.h"
@@ -40,7 +41,8 @@ int SetFilter(int kq, int fd, int16_t filter, uint64_t token, Trigger from, Trig
   // EV_CLEAR cannot be changed on a live filter.
   if (from != Trigger::kOff) {
     const int result = Change(kq, fd, filter, EV_DELETE, 0, token);
-    if (result < 0 && result != -ENOENT) return result;
+    // Closing a descriptor has removed its filters already.
+    if (result < 0 && result != -ENOENT && result != -EBADF) return result;
   }
   if (to == Trigger::kOff) return 0;
   const uint16_t flags = to == Trigger::kEdge ? EV_ADD | EV_CLEAR : EV_ADD;
@@ -53,6 +55,12 @@ int SetFilter(int kq, int fd, int16_t filter, uint64_t token, Trigger from, Trig
 int CheckWatchable(int fd) {
   struct stat status {};
   if (const int result = Syscall([&] { return fstat(fd, &status); }); result < 0) return result;
+#ifdef F_GETPATH
+  // Nor does macOS report the end of a named FIFO. What tells one from a pipe is that it has a
+  // path.
+  std::array<char, PATH_MAX> path;
+  if (S_ISFIFO(status.st_mode) && fcntl(fd, F_GETPATH, path.data()) == 0) return -EPERM;
+#endif
   return S_ISREG(status.st_mode) || S_ISDIR(status.st_mode) ? -EPERM : 0;
 }
 
@@ -82,12 +90,11 @@ int Selector::Update(int fd, uint64_t token, uint32_t from, uint32_t to) {
   if (from == to) return 0;
   const int kq = fd_->get();
   int result = from == 0 ? CheckWatchable(fd) : 0;
-  if (result == 0)
-    result = SetFilter(kq, fd, EVFILT_READ, token, ReadTrigger(from), ReadTrigger(to));
+  if (result < 0) return result;
+  result = SetFilter(kq, fd, EVFILT_READ, token, ReadTrigger(from), ReadTrigger(to));
   if (result < 0) return result;
   result = SetFilter(kq, fd, EVFILT_WRITE, token, WriteTrigger(from), WriteTrigger(to));
-  // The caller takes a failure to mean that nothing changed. This undo is the best that can be
-  // done.
+  // The caller takes a failure to mean that nothing changed, so undo what can be undone.
   if (result < 0) SetFilter(kq, fd, EVFILT_READ, token, ReadTrigger(to), ReadTrigger(from));
   return result;
 }

@@ -5,7 +5,6 @@
 #include <sys/un.h>
 
 #ifdef __linux__
-#include <linux/sockios.h>
 #include <sys/sendfile.h>
 
 #include <csignal>
@@ -36,6 +35,9 @@ int Configure(int fd) {
   const int on = 1;
   if (result == 0) {
     result = Syscall([&] { return setsockopt(fd, SOL_SOCKET, SO_NOSIGPIPE, &on, sizeof on); });
+    // Both directions are shut already, but what the peer sent is still there to be read. The
+    // socket has the option from its listener.
+    if (result == -EINVAL) result = 0;
   }
 #endif
   return result;
@@ -63,7 +65,7 @@ int Accept(int listener, SocketAddress& peer) {
 
 int UnacknowledgedBytes(int fd) {
   int bytes = 0;
-  const int result = Syscall([&] { return ioctl(fd, SIOCOUTQ, &bytes); });
+  const int result = Syscall([&] { return ioctl(fd, TIOCOUTQ, &bytes); });
   return result < 0 ? result : bytes;
 }
 
@@ -127,10 +129,11 @@ int UnacknowledgedBytes(int fd) {
 int PeerCredentials(int fd, Credentials& credentials) {
   xucred peer{};
   pid_t pid = 0;
-  int result = GetOption(fd, SOL_LOCAL, LOCAL_PEERCRED, peer);
-  if (result == 0) result = GetOption(fd, SOL_LOCAL, LOCAL_PEERPID, pid);
+  if (const int result = GetOption(fd, SOL_LOCAL, LOCAL_PEERCRED, peer); result < 0) return result;
+  const int result = GetOption(fd, SOL_LOCAL, LOCAL_PEERPID, pid);
   credentials = {pid, peer.cr_uid, peer.cr_groups[0]};
-  return result;
+  // The process is known only while it is connected.
+  return result == -ENOTCONN ? 0 : result;
 }
 
 int SendFile(int fd, int file, int64_t offset, int32_t length) {
@@ -142,6 +145,8 @@ int SendFile(int fd, int file, int64_t offset, int32_t length) {
     sent = length;
     result = sendfile(file, fd, offset, &sent, nullptr, 0) < 0 ? -errno : 0;
   } while (result == -EINTR && sent == 0);
+  // Where `send` says EPIPE for a connection that has ended.
+  if (result == -ENOTCONN) return -EPIPE;
   const bool progressed = result == 0 || ((result == -EAGAIN || result == -EINTR) && sent > 0);
   return progressed ? static_cast<int>(sent) : NormalizeSendResult(result);
 }
@@ -152,9 +157,15 @@ int AdoptListener(int fd) {
   int type = 0;
   int listening = 1;
   if (const int result = GetOption(fd, SOL_SOCKET, SO_TYPE, type); result < 0) return result;
-  // macOS defines SO_ACCEPTCONN but cannot read it.
   const int result = GetOption(fd, SOL_SOCKET, SO_ACCEPTCONN, listening);
-  if (result < 0 && result != -ENOPROTOOPT) return result;
+  if (result == -ENOPROTOOPT) {
+    // macOS cannot read that option. At least, a socket that has a peer is no listener.
+    SocketAddress peer;
+    peer.length = sizeof peer.storage;
+    if (Syscall([&] { return getpeername(fd, peer.raw(), &peer.length); }) == 0) listening = 0;
+  } else if (result < 0) {
+    return result;
+  }
   return type == SOCK_STREAM && listening != 0 ? Configure(fd) : -EINVAL;
 }
 

@@ -54,12 +54,14 @@ export interface ServerConfig extends ChannelConfig {
   readonly backlog: number;
   readonly maxConnections: number;
   readonly reusePort: boolean;
+  /** Apart from `settings`, since macOS takes it only from a socket that listens already. */
+  readonly fastOpen: SocketSetting | undefined;
 }
 
 const KIB = 1024;
 /** Kernels cut it down to their own maximum. */
 const LARGEST_BACKLOG = 65535;
-const FAST_OPEN_QUEUE = process.platform === 'darwin' ? 1 : 256;
+const FAST_OPEN_QUEUE = 256;
 
 const BUFFERS = ['sendBufferSize', 'receiveBufferSize', 'tos'] as const;
 const BINDING = ['reuseAddress', 'reusePort', 'ipv6Only'] as const;
@@ -153,9 +155,10 @@ export function serverConfig(options: ServerChannelOptions): ServerConfig {
   );
   const { reuseAddress = true, reusePort = false, ipv6Only = false, fastOpen } = options;
   const queue = fastOpen === true ? FAST_OPEN_QUEUE : fastOpen === false ? undefined : fastOpen;
-  const values = { ...options, reuseAddress, ipv6Only, fastOpen: queue };
+  const values = { ...options, reuseAddress, ipv6Only };
   return {
-    ...channelConfig(options, values, [...BINDING, 'fastOpen']),
+    ...channelConfig(options, values, BINDING),
+    fastOpen: queue === undefined ? undefined : prepareOption('fastOpen', queue),
     backlog: checkInteger('backlog', backlog, 0, 2 ** 31 - 1),
     maxConnections: checkInteger('maxConnections', maxConnections, 1, Infinity),
     reusePort,

@@ -27,7 +27,7 @@ export interface NetworkChannel extends Channel {
 
 /** The process at the other end of a Unix socket, as it was when it connected. */
 export interface PeerCredentials {
-  /** Its process id. */
+  /** Its process id. On macOS, 0 once it has closed its end. */
   readonly pid: number;
   /** Its effective user id. */
   readonly uid: number;

@@ -14,6 +14,7 @@ export function listen(local: SocketAddress, config: ServerConfig, child: Socket
     const removeFile = claimSocketFile(local);
     try {
       check(addon.socketListen(fd, config.backlog), 'listen', local);
+      config.fastOpen?.(fd, local.family);
       return { fd, address: localAddressOf(fd), removeFile };
     } catch (error) {
       removeFile?.();

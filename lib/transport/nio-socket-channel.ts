@@ -59,8 +59,8 @@ export class NioSocketChannel extends NioByteChannel implements SocketChannel, C
     try {
       for (const setting of settings) setting(this.fd, this.family);
     } catch (error) {
-      // macOS refuses options once the peer has reset the connection.
-      return this.closeNow(codeOf(error) === 'EINVAL' ? undefined : toError(error));
+      // macOS refuses options once the peer has gone, but what it sent can still be read.
+      if (codeOf(error) !== 'EINVAL') return this.closeNow(toError(error));
     }
     try {
       this.initialize(initChannel);

@@ -45,7 +45,7 @@ export interface SocketOptionValues {
 type Family = SocketAddress['family'];
 type Value = number | boolean;
 
-/** Includes the two forms of `fastOpen`, which mean something only before `listen` or `connect`. */
+/** Includes the two forms of `fastOpen`, which mean something only at `listen` or `connect`. */
 export type OptionName = keyof SocketOptionValues | 'fastOpen' | 'fastOpenConnect';
 
 /** An option that has been checked, to be set on each socket that is made. */
@@ -57,6 +57,9 @@ interface Codec {
 }
 
 const INT_MAX = 2 ** 31 - 1;
+const IS_MACOS = process.platform === 'darwin';
+/** macOS keeps the time as hundredths of a second, in 16 bits. */
+const LONGEST_LINGER = IS_MACOS ? 327_000 : 32_767_000;
 
 const flag: Codec = {
   encode: (name, value) => [Number(checkBoolean(name, value))],
@@ -72,10 +75,17 @@ const seconds: Codec = {
 };
 const linger: Codec = {
   encode(name, value) {
-    const time = checkInteger(name, value, -1, 32_767_000);
+    const time = checkInteger(name, value, -1, LONGEST_LINGER);
     return time < 0 ? [0, 0] : [1, Math.ceil(time / 1000)];
   },
   decode: ([on, time]) => (on === 0 ? -1 : time * 1000),
+};
+/** macOS has only on and off, where Linux has the length of a queue. */
+const fastOpen: Codec = {
+  encode: (name, value) => [
+    Math.min(checkInteger(name, value, 0, INT_MAX), IS_MACOS ? 1 : INT_MAX),
+  ],
+  decode: ([word]) => word,
 };
 
 const CODECS: Record<OptionName, Codec> = {
@@ -96,7 +106,7 @@ const CODECS: Record<OptionName, Codec> = {
   broadcast: flag,
   multicastTtl: integer(0, 255),
   multicastLoopback: flag,
-  fastOpen: integer(0, INT_MAX),
+  fastOpen,
   fastOpenConnect: flag,
 };
 

@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { once } from 'node:events';
 import fs from 'node:fs';
 import path from 'node:path';
 import { inspect } from 'node:util';
@@ -36,6 +37,22 @@ describe('Unix sockets', () => {
 
     await netServe((socket) => socket.end('from node'), {}, at);
     expect(String((await (await connect(at)).messages().next()).value)).toBe('from node');
+  });
+
+  test('deliver what a client sent, though it left before it was accepted', async () => {
+    const at = { path: path.join(scratchFolder(), 's') };
+    let uid;
+    const { server, first } = await serve(
+      (channel) => (uid = channel.peerCredentials().uid),
+      { options: { autoRead: false }, childOptions: { receiveBufferSize: 65536 } },
+      at,
+    );
+    const client = await netConnect(at);
+    await new Promise((resolve) => client.write('last words', resolve));
+    await once(client.destroy(), 'close');
+    server.autoRead = true;
+    expect(String((await (await first).messages().next()).value)).toBe('last words');
+    expect(uid).toBe(process.geteuid!());
   });
 
   test("leave a successor's file alone", async () => {
@@ -108,6 +125,18 @@ describe('FileRegion', () => {
     });
   });
 
+  test('fails as any write does once the peer has reset the connection', async () => {
+    const { address, first } = await netServe();
+    const channel = await connect(address, { options: { autoRead: false } });
+    channel.pipeline.addLast({ exceptionCaught() {} });
+    await once((await first).resetAndDestroy(), 'close');
+    const region = new FileRegion(scratchFile(Buffer.alloc(1000)));
+    const writeUntilItFails = async () => {
+      for (;;) await channel.writeAndFlush(region);
+    };
+    await expect(writeUntilItFails()).rejects.toThrow(/EPIPE|ECONNRESET/);
+  });
+
   test('names a bad argument', () => {
     expect(() => new FileRegion('file' as never)).toThrow(/^file must/);
     expect(() => new FileRegion(0, -1, 1)).toThrow(/^position must/);
@@ -174,6 +203,11 @@ describe('socket options', () => {
       }
     },
   );
+
+  test('a listener takes fastOpen on both systems', async () => {
+    const { address } = await serve(echoing, { options: { fastOpen: 16 } });
+    expect(await roundTrip(await netConnect(address), 'fast')).toBe('fast');
+  });
 
   test('reusePort shares a port, and ipv6Only leaves IPv4 free', async () => {
     const { address } = await serve(echoing, { options: { reusePort: true } });
