@@ -94,10 +94,6 @@ export abstract class AbstractChannel<Config extends BaseChannelConfig = BaseCha
     throw new UnsupportedError('Only a channel on a NioEventLoop has a handle');
   }
 
-  get copiesSmallWrites(): boolean {
-    return false;
-  }
-
   get slowHandlerThreshold(): number {
     return this.config.slowHandlerThreshold;
   }
@@ -189,6 +185,10 @@ export abstract class AbstractChannel<Config extends BaseChannelConfig = BaseCha
     this.awaitingHandlers = true;
     this.suspendReads();
     this.handlersChanged();
+  }
+
+  tryWritePrefixed(_prefix: number, _width: number, _message: unknown): boolean {
+    return false;
   }
 
   doRead(): void {

@@ -1,3 +1,4 @@
+import { allocate } from '../buffer/slab.js';
 import type { ChannelHandlerContext, WriteCallback } from '../pipeline/channel.js';
 import { checkBoolean, checkOptions } from '../util/checks.js';
 import { type ByteOrder, checkByteOrder } from './byte-reader.js';
@@ -6,7 +7,7 @@ import {
   checkLengthAdjustment,
   checkLengthFieldLength,
   type LengthFieldLength,
-  writeLength,
+  reverseBytes,
 } from './length-field.js';
 import { sizedPayloadOf } from './payload.js';
 
@@ -29,15 +30,12 @@ const OPTION_NAMES = [
   'byteOrder',
 ] as const;
 
-/** One header of each width serves the whole thread: `writeScratch` does not keep it. */
-const FIELDS = Array.from({ length: 9 }, (_, width) => Buffer.allocUnsafeSlow(width));
-
 /**
- * Writes each message's length before it, as a write of its own. Strings are sent as UTF-8. A
+ * Writes each message's length before it. Strings are sent as UTF-8. A
  * message whose length does not fit the field fails with an `EncoderError`. Sharable.
  */
 export class LengthFieldPrepender {
-  readonly #field: Buffer;
+  readonly #width: number;
   readonly #adjustment: number;
   readonly #largest: number;
   readonly #bigEndian: boolean;
@@ -51,7 +49,7 @@ export class LengthFieldPrepender {
     } = checkOptions('options', options, OPTION_NAMES);
     const width = checkLengthFieldLength(lengthFieldLength);
     checkBoolean('lengthIncludesLengthFieldLength', lengthIncludesLengthFieldLength);
-    this.#field = FIELDS[width];
+    this.#width = width;
     this.#adjustment =
       checkLengthAdjustment(lengthAdjustment) + (lengthIncludesLengthFieldLength ? width : 0);
     this.#largest = Math.min(256 ** width - 1, Number.MAX_SAFE_INTEGER);
@@ -62,13 +60,28 @@ export class LengthFieldPrepender {
     const payload = sizedPayloadOf(this, message);
     const length = payload.length + this.#adjustment;
     if (length < 0 || length > this.#largest) throw this.#doesNotFit(length);
-    writeLength(this.#field, length, this.#bigEndian);
-    ctx.writeScratch(this.#field);
-    ctx.write(payload, done);
+    const width = this.#width;
+    if (width <= 4) {
+      ctx.writePrefixed(
+        (this.#bigEndian ? length : reverseBytes(length, width)) | 0,
+        width,
+        payload,
+        done,
+      );
+    } else {
+      ctx.write(this.#wideField(length));
+      ctx.write(payload, done);
+    }
+  }
+
+  #wideField(length: number): Buffer {
+    const field = allocate(8);
+    field.writeBigInt64BE(BigInt(length));
+    return this.#bigEndian ? field : field.reverse();
   }
 
   #doesNotFit(length: number): EncoderError {
-    const field = `a ${this.#field.length}-byte length field (0 to ${this.#largest})`;
+    const field = `a ${this.#width}-byte length field (0 to ${this.#largest})`;
     return new EncoderError(`A length of ${length} does not fit ${field}`);
   }
 }

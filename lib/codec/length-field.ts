@@ -26,17 +26,9 @@ export function readLength(bytes: Buffer, index: number, width: number, big: boo
   return value;
 }
 
-/** Fills `field` with `length`, which must fit. */
-export function writeLength(field: Buffer, length: number, big: boolean): void {
-  const width = field.length;
-  if (width === 4 && big) {
-    field[0] = length >>> 24;
-    field[1] = length >>> 16;
-    field[2] = length >>> 8;
-    field[3] = length;
-    return;
-  }
-  for (let i = 0; i < width; i++, length = Math.floor(length / 256)) {
-    field[big ? width - 1 - i : i] = length;
-  }
+/** The last `width` bytes of `value`, up to four, in the opposite order. */
+export function reverseBytes(value: number, width: number): number {
+  let reversed = 0;
+  for (let i = 0; i < width; i++) reversed = (reversed << 8) | ((value >>> (8 * i)) & 0xff);
+  return reversed;
 }

@@ -30,7 +30,8 @@ export class Speculation {
   /** Whether the last select's result can stand for the next one's. */
   guess(): boolean {
     const { key } = this;
-    if (key === undefined || this.streak < MIN_STREAK || key !== this.selector.loneKey) return false;
+    if (key === undefined || this.streak < MIN_STREAK || key !== this.selector.loneKey)
+      return false;
     return key.isValid && key.interest === OP_READ && ++this.streak % MAX_GUESSES !== 0;
   }
 }

@@ -112,11 +112,11 @@ export interface ChannelHandlerContext<Out = unknown>
   /** Passes a `connect` on, perhaps to another address. */
   connect(address: Address): Promise<void>;
   /**
-   * Writes a few bytes that the caller overwrites afterwards. A socket copies small writes at once,
-   * so a copy is made only for a handler in between.
+   * Writes the last `width` bytes of the 32-bit `prefix`, highest first, and then `message`. Straight
+   * above a socket that is one write, and the prefix needs no buffer.
    * @internal
    */
-  writeScratch(bytes: Uint8Array): void;
+  writePrefixed(prefix: number, width: number, message: unknown, done?: WriteCallback): void;
 }
 
 /**

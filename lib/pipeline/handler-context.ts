@@ -1,5 +1,5 @@
 import { inspect } from 'node:util';
-import { copyOf } from '../buffer/slab.js';
+import { allocate } from '../buffer/slab.js';
 import { checkFunction } from '../util/checks.js';
 import { ignorable, ignorableDeferred, isThenable } from '../util/promises.js';
 import { toError } from '../util/to-error.js';
@@ -116,12 +116,13 @@ export class HandlerContext implements ChannelHandlerContext {
     else ctx.invokeGuardedWrite(message, done);
   }
 
-  writeScratch(bytes: Uint8Array): void {
-    if (this.writeTarget === this.pipeline.head && this.channel.copiesSmallWrites) {
-      this.channel.doWrite(bytes, undefined);
-    } else {
-      this.write(copyOf(bytes));
-    }
+  writePrefixed(prefix: number, width: number, message: unknown, done?: WriteCallback): void {
+    const isLast = this.writeTarget === this.pipeline.head;
+    if (isLast && this.channel.tryWritePrefixed(prefix, width, message, done)) return;
+    const bytes = allocate(width);
+    for (let i = 0; i < width; i++) bytes[i] = prefix >>> (8 * (width - 1 - i));
+    this.write(bytes);
+    this.write(message, done);
   }
 
   flush(): void {

@@ -3,8 +3,6 @@ import type { Channel, WriteCallback } from './channel.js';
 
 /** What lies beyond the two ends of a pipeline: Netty's `Channel.Unsafe`, and its tail handler. */
 export interface PipelineOwner extends Channel {
-  /** Whether `doWrite` is finished with a small buffer by the time it returns. */
-  readonly copiesSmallWrites: boolean;
   /** Milliseconds that one handler call may take before a warning; 0 turns the watch off. */
   readonly slowHandlerThreshold: number;
   /** Whether `exceptionCaught` is being told of a failed write. */
@@ -12,6 +10,8 @@ export interface PipelineOwner extends Channel {
 
   /** Never throws, and never calls `done` before it returns. */
   doWrite(message: unknown, done: WriteCallback | undefined): void;
+  /** The short way for `ctx.writePrefixed`. Where it does not apply, it does nothing and says so. */
+  tryWritePrefixed(prefix: number, width: number, message: unknown, done?: WriteCallback): boolean;
   doFlush(): void;
   doRead(): void;
   doConnect(address: Address): Promise<void>;

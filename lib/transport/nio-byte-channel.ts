@@ -44,10 +44,6 @@ export abstract class NioByteChannel
   /** The socket has failed. */
   protected abstract failed(error: Error): void;
 
-  override get copiesSmallWrites(): boolean {
-    return true;
-  }
-
   get bytesWritten(): number {
     return this.output.bytesWritten;
   }
@@ -75,8 +71,20 @@ export abstract class NioByteChannel
     if (!output.write(message, done)) {
       return this.failWrite(invalidType('message', WRITABLE_TYPES, message), done);
     }
-    this.loop.traffic.messagesWritten++;
-    if (this.pendingWriteBytes > config.highWaterMark) this.setUnwritable(true);
+    this.queued();
+  }
+
+  override tryWritePrefixed(
+    prefix: number,
+    width: number,
+    message: unknown,
+    done?: WriteCallback,
+  ): boolean {
+    const { output } = this;
+    if (!this.isOutputOpen || output.pendingBytes > this.config.maxPendingWriteBytes) return false;
+    if (!output.writePrefixed(prefix, width, message, done)) return false;
+    this.queued();
+    return true;
   }
 
   doFlush(): void {
@@ -169,6 +177,11 @@ export abstract class NioByteChannel
     if (mayContinue && this.autoRead && !heldBack && this.isActive) return true;
     this.fireReadComplete();
     return false;
+  }
+
+  private queued(): void {
+    this.loop.traffic.messagesWritten++;
+    if (this.pendingWriteBytes > this.config.highWaterMark) this.setUnwritable(true);
   }
 
   private deliverStash(): void {

@@ -59,6 +59,16 @@ export class SocketOutput extends OutboundBuffer implements Writer {
     return true;
   }
 
+  /** Queues a prefix and a message as one write. Returns false unless the message is small bytes. */
+  writePrefixed(prefix: number, width: number, message: unknown, done?: WriteCallback): boolean {
+    if (!isBytes(message) || message.length > COPY_LIMIT) return false;
+    const { batch } = this;
+    const start = batch.reserve(4 + message.length);
+    batch.stagePrefix(prefix, width);
+    this.addStaged(start, batch.stage(message), done);
+    return true;
+  }
+
   /** Releases every queued write. */
   flush(): void {
     this.unflushed = null;

@@ -8,8 +8,6 @@ const STAGING_SIZE = 512 * 1024;
 const MAX_ROUNDS = 16;
 /** Milliseconds that a flushed write may wait for the rest of its batch. */
 const MAX_AGE = 1;
-/** Up to this length, a loop beats `TypedArray.prototype.set`. */
-const SHORT_COPY = 8;
 
 /** A channel's output, as the write batch sees it. Only `settle` runs users' code. */
 export interface Writer {
@@ -40,6 +38,7 @@ export class WriteBatch {
   /** The process is exiting, so there will be no later moment to write. */
   exiting = false;
 
+  private readonly integers = new DataView(this.staging.buffer);
   private readonly plan: TransferPlan;
   private readonly marked = new Queue<Writer>();
   private readonly planned = new Queue<Writer>();
@@ -67,11 +66,14 @@ export class WriteBatch {
 
   /** Copies bytes to the place that `reserve` gave, and returns their end. */
   stage(bytes: Uint8Array): number {
-    const { staging, staged } = this;
-    const { length } = bytes;
-    if (length > SHORT_COPY) staging.set(bytes, staged);
-    else for (let i = 0; i < length; i++) staging[staged + i] = bytes[i];
-    return (this.staged = staged + length);
+    this.staging.set(bytes, this.staged);
+    return (this.staged += bytes.length);
+  }
+
+  /** `stage` for the last `width` bytes of an integer. It needs room for four. */
+  stagePrefix(prefix: number, width: number): void {
+    this.integers.setInt32(this.staged, prefix << (32 - 8 * width));
+    this.staged += width;
   }
 
   /** `stage` for text, as UTF-8. */
