@@ -292,7 +292,11 @@ export class NioEventLoop extends SingleThreadExecutor implements AsyncDisposabl
     const { selectStrategy } = this.config;
     if (selectStrategy === undefined) return;
     this.busyWaiting = false;
-    runTask(() => (this.busyWaiting = selectStrategy(this.hasWork) === 'selectNow'));
+    runTask(() => {
+      const choice = selectStrategy(this.hasWork);
+      this.busyWaiting = choice === 'selectNow';
+      return choice; // So that a rejection is reported like a throw.
+    });
   }
 
   private confirmShutdown(shutdown: Shutdown): void {

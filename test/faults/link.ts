@@ -37,6 +37,7 @@ export class Link {
   closing = false;
   moved = false;
   isClosed = false;
+  latestMove: Promise<void> | undefined;
   readonly violations: string[] = [];
 
   private outputShut = false;
@@ -140,6 +141,7 @@ export class Link {
       (error) => (error.code === 'ERR_CANNOT_MOVE' ? undefined : Promise.reject(error)),
     );
     this.watch('moveTo', moving, true);
+    this.latestMove = moving.catch(() => {});
   }
 
   /** Lifts every pause, and waits until both ends have all that was sent, with nothing closed. */

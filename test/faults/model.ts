@@ -95,6 +95,8 @@ export class Model implements World {
       const step = () => this.take(name, link, new Random(`${seed} step ${i}`));
       if (random.oneIn(4)) this.interruptions.push(step);
       else step();
+      // Otherwise the steps race the move, and on a busy machine would always win.
+      if (name === 'move' && random.oneIn(2)) await link.latestMove;
       await this.pause(link, random.below(20));
     }
     this.interruptions.length = 0;
