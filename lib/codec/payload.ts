@@ -1,5 +1,5 @@
 import { isBytes } from '../buffer/view.js';
-import { FileRegion } from '../pipeline/file-region.js';
+import { FileRegion, type Payload } from '../pipeline/file-region.js';
 import { show } from '../util/checks.js';
 import { EncoderError } from './errors.js';
 
@@ -13,6 +13,6 @@ export function payloadOf(encoder: object, message: unknown): Uint8Array {
 }
 
 /** Like `payloadOf`, for an encoder that needs only the length, and so can frame a file too. */
-export function sizedPayloadOf(encoder: object, message: unknown): Uint8Array | FileRegion {
+export function sizedPayloadOf(encoder: object, message: unknown): Payload {
   return isBytes(message) || message instanceof FileRegion ? message : payloadOf(encoder, message);
 }

@@ -1,4 +1,3 @@
-import { allocate } from '../buffer/slab.js';
 import type { ChannelHandlerContext, WriteCallback } from '../pipeline/channel.js';
 import { checkOptions } from '../util/checks.js';
 import type { ByteReader } from './byte-reader.js';
@@ -62,10 +61,15 @@ export class Varint32LengthFieldPrepender {
     const payload = sizedPayloadOf(this, message);
     const { length } = payload;
     if (length > MAX_VALUE) throw new EncoderError(`A length of ${length} does not fit a varint32`);
-    const prefix = allocate(Math.ceil((32 - Math.clz32(length | 1)) / 7));
-    for (let i = 0; i < prefix.length; i++) prefix[i] = (length >>> (7 * i)) | MORE;
-    prefix[prefix.length - 1] &= ~MORE;
-    ctx.write(prefix);
+    let prefix = 0;
+    let width = 0;
+    let rest = length;
+    do {
+      prefix = (prefix << 8) | (rest % MORE) | (rest >= MORE ? MORE : 0);
+      rest >>>= 7;
+    } while (++width < 4 && rest > 0);
+    if (rest === 0) return ctx.writePrefixed(prefix, width, payload, done);
+    ctx.writePrefixed(prefix, width, Uint8Array.of(rest));
     ctx.write(payload, done);
   }
 }

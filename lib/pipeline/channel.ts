@@ -3,6 +3,7 @@ import type { EventLoop } from '../loop/event-loop.js';
 import type { Address, SocketAddress } from './address.js';
 import type { ChannelHandle } from './channel-handle.js';
 import type { DISCARD_INPUT, END_OF_INPUT } from './events.js';
+import type { Payload } from './file-region.js';
 
 /**
  * Told how a write ended: without an error once the kernel has taken every byte. It is called
@@ -116,7 +117,7 @@ export interface ChannelHandlerContext<Out = unknown>
    * above a socket that is one write, and the prefix needs no buffer.
    * @internal
    */
-  writePrefixed(prefix: number, width: number, message: unknown, done?: WriteCallback): void;
+  writePrefixed(prefix: number, width: number, message: Payload, done?: WriteCallback): void;
 }
 
 /**

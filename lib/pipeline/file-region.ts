@@ -54,3 +54,9 @@ export class FileTruncatedError extends NioloopError {
     super('ERR_FILE_TRUNCATED', `The file ends at byte ${position}, inside its FileRegion`);
   }
 }
+
+/**
+ * A message whose length in bytes is known.
+ * @internal
+ */
+export type Payload = Uint8Array | FileRegion;

@@ -12,6 +12,7 @@ import type {
   WriteCallback,
 } from './channel.js';
 import { END_OF_INPUT } from './events.js';
+import type { Payload } from './file-region.js';
 import type { PipelineOwner } from './pipeline-owner.js';
 import { withGuardedCallback } from './write-callback.js';
 
@@ -25,6 +26,7 @@ type Link = HandlerContext | null;
 /** What a context needs of its pipeline. */
 export interface ContextOwner extends ChannelPipeline {
   readonly head: HandlerContext;
+  readonly tail: HandlerContext;
   /** Promises returned by handlers that have not settled yet. */
   pendingAsync: number;
   /** The promise of the latest `connect`, `shutdownOutput` or `close`. */
@@ -116,7 +118,7 @@ export class HandlerContext implements ChannelHandlerContext {
     else ctx.invokeGuardedWrite(message, done);
   }
 
-  writePrefixed(prefix: number, width: number, message: unknown, done?: WriteCallback): void {
+  writePrefixed(prefix: number, width: number, message: Payload, done?: WriteCallback): void {
     const isLast = this.writeTarget === this.pipeline.head;
     if (isLast && this.channel.tryWritePrefixed(prefix, width, message, done)) return;
     const bytes = allocate(width);

@@ -1,5 +1,6 @@
 import type { Address } from './address.js';
 import type { Channel, WriteCallback } from './channel.js';
+import type { Payload } from './file-region.js';
 
 /** What lies beyond the two ends of a pipeline: Netty's `Channel.Unsafe`, and its tail handler. */
 export interface PipelineOwner extends Channel {
@@ -11,7 +12,7 @@ export interface PipelineOwner extends Channel {
   /** Never throws, and never calls `done` before it returns. */
   doWrite(message: unknown, done: WriteCallback | undefined): void;
   /** The short way for `ctx.writePrefixed`. Where it does not apply, it does nothing and says so. */
-  tryWritePrefixed(prefix: number, width: number, message: unknown, done?: WriteCallback): boolean;
+  tryWritePrefixed(prefix: number, width: number, message: Payload, done?: WriteCallback): boolean;
   doFlush(): void;
   doRead(): void;
   doConnect(address: Address): Promise<void>;

@@ -2,6 +2,7 @@ import { retain } from '../buffer/borrowed.js';
 import type { NioEventLoop } from '../loop/nio-event-loop.js';
 import { Errno, transferError } from '../native/system-error.js';
 import type { WriteCallback } from '../pipeline/channel.js';
+import type { Payload } from '../pipeline/file-region.js';
 import { notify } from '../pipeline/write-callback.js';
 import { OP_HANGUP, OP_READ, OP_WRITE } from '../selector/ops.js';
 import { invalidType } from '../util/checks.js';
@@ -77,12 +78,12 @@ export abstract class NioByteChannel
   override tryWritePrefixed(
     prefix: number,
     width: number,
-    message: unknown,
+    message: Payload,
     done?: WriteCallback,
   ): boolean {
     const { output } = this;
     if (!this.isOutputOpen || output.pendingBytes > this.config.maxPendingWriteBytes) return false;
-    if (!output.writePrefixed(prefix, width, message, done)) return false;
+    output.writePrefixed(prefix, width, message, done);
     this.queued();
     return true;
   }

@@ -3,7 +3,7 @@ import { isBytes } from '../buffer/view.js';
 import { addon } from '../native/addon.js';
 import { Errno, transferError } from '../native/system-error.js';
 import type { WriteCallback } from '../pipeline/channel.js';
-import { FileRegion, FileTruncatedError } from '../pipeline/file-region.js';
+import { FileRegion, FileTruncatedError, type Payload } from '../pipeline/file-region.js';
 import { OutboundBuffer, OutboundEntry } from './outbound-buffer.js';
 import type { TransferPlan } from './transfer-plan.js';
 import type { WriteBatch, Writer } from './write-batch.js';
@@ -59,14 +59,15 @@ export class SocketOutput extends OutboundBuffer implements Writer {
     return true;
   }
 
-  /** Queues a prefix and a message as one write. Returns false unless the message is small bytes. */
-  writePrefixed(prefix: number, width: number, message: unknown, done?: WriteCallback): boolean {
-    if (!isBytes(message) || message.length > COPY_LIMIT) return false;
+  /** Queues the last `width` bytes of `prefix`, and then a message. */
+  writePrefixed(prefix: number, width: number, message: Payload, done?: WriteCallback): void {
     const { batch } = this;
-    const start = batch.reserve(4 + message.length);
-    batch.stagePrefix(prefix, width);
-    this.addStaged(start, batch.stage(message), done);
-    return true;
+    const isSmall = ArrayBuffer.isView(message) && message.length <= COPY_LIMIT;
+    const start = batch.reserve(4 + (isSmall ? message.length : 0));
+    const end = batch.stagePrefix(prefix, width);
+    if (isSmall) return this.addStaged(start, batch.stage(message), done);
+    this.addStaged(start, end, undefined);
+    this.write(message, done);
   }
 
   /** Releases every queued write. */

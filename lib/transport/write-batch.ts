@@ -71,9 +71,9 @@ export class WriteBatch {
   }
 
   /** `stage` for the last `width` bytes of an integer. It needs room for four. */
-  stagePrefix(prefix: number, width: number): void {
+  stagePrefix(prefix: number, width: number): number {
     this.integers.setInt32(this.staged, prefix << (32 - 8 * width));
-    this.staged += width;
+    return (this.staged += width);
   }
 
   /** `stage` for text, as UTF-8. */

@@ -6,6 +6,7 @@ import {
   LengthFieldBasedFrameDecoder,
   LengthFieldPrepender,
   LineBasedFrameDecoder,
+  FileRegion,
   Varint32FrameDecoder,
   Varint32LengthFieldPrepender,
 } from 'nioloop';
@@ -180,6 +181,15 @@ describe('varint32', () => {
     const channel = new EmbeddedChannel(varint()());
     channel.writeInbound(wire, wire);
     expect(channel.readAllInbound<Buffer>().map((f) => f.equals(payload))).toEqual([true, true]);
+  });
+
+  test.each([
+    [2 ** 21, '80808001'],
+    [2 ** 28 + 5, '8580808001'],
+  ])('a file of %i bytes is %s', (length, prefix) => {
+    const channel = new EmbeddedChannel(new Varint32LengthFieldPrepender());
+    channel.writeOutbound(new FileRegion(0, 0, length));
+    expect(Buffer.concat(channel.readAllOutbound<Buffer>().slice(0, -1))).toEqual(hex(prefix));
   });
 
   test.each([

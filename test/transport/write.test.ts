@@ -183,28 +183,32 @@ describeVariants((variant) => {
 // It takes ten seconds, so only CI runs it.
 const longTest = process.env.NIOLOOP_LONG_TESTS === '1' ? test : () => {};
 
-longTest('one write of over 2 GiB arrives whole', async () => {
-  // Untouched pages cost no memory.
-  const huge = Buffer.alloc(2 ** 31 + 3);
-  const marks = [0, 2 ** 30 - 1, 2 ** 30, 2 ** 31 - 1, 2 ** 31, 2 ** 31 + 2];
-  for (const mark of marks) huge[mark] = 1;
-  const found: number[] = [];
-  let position = 0;
-  const finder: ChannelHandler<Buffer> = {
-    channelRead(_ctx, chunk) {
-      for (let at = chunk.indexOf(1); at >= 0; at = chunk.indexOf(1, at + 1))
-        found.push(position + at);
-      position += chunk.length;
-    },
-  };
-  const { address, first } = await serve((c) => c.pipeline.addLast(finder), {
-    childOptions: { readBuffers: 'borrowed' },
-  });
-  const channel = await connect(address);
-  channel.write(huge);
-  await channel.close();
-  await (
-    await first
-  ).closed;
-  expect([position, found]).toEqual([huge.length, marks]);
-}, 120_000);
+longTest(
+  'one write of over 2 GiB arrives whole',
+  async () => {
+    // Untouched pages cost no memory.
+    const huge = Buffer.alloc(2 ** 31 + 3);
+    const marks = [0, 2 ** 30 - 1, 2 ** 30, 2 ** 31 - 1, 2 ** 31, 2 ** 31 + 2];
+    for (const mark of marks) huge[mark] = 1;
+    const found: number[] = [];
+    let position = 0;
+    const finder: ChannelHandler<Buffer> = {
+      channelRead(_ctx, chunk) {
+        for (let at = chunk.indexOf(1); at >= 0; at = chunk.indexOf(1, at + 1))
+          found.push(position + at);
+        position += chunk.length;
+      },
+    };
+    const { address, first } = await serve((c) => c.pipeline.addLast(finder), {
+      childOptions: { readBuffers: 'borrowed' },
+    });
+    const channel = await connect(address);
+    channel.write(huge);
+    await channel.close();
+    await (
+      await first
+    ).closed;
+    expect([position, found]).toEqual([huge.length, marks]);
+  },
+  120_000,
+);
