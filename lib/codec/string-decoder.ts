@@ -37,8 +37,7 @@ const BYTE_ORDER_MARK = 0xfeff;
 const NOTHING = Buffer.alloc(0);
 
 function followsFrameDecoder(ctx: HandlerContext): boolean {
-  // The head is its own predecessor.
-  for (let link = ctx.prev; link !== link.prev; link = link.prev) {
+  for (let link = ctx.prev; link !== ctx.pipeline.head; link = link.prev) {
     if (link.handler instanceof ByteToMessageDecoder) return true;
   }
   return false;

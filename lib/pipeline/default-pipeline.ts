@@ -5,22 +5,22 @@ import type { AnyHandler, ChannelHandler, HandlerRef } from './channel.js';
 import { ChannelPipelineError } from './errors.js';
 import { admitHandler } from './handler-admission.js';
 import { type ContextOwner, HandlerContext } from './handler-context.js';
-import { HEAD, TAIL } from './head-and-tail.js';
+import { HEAD_AND_TAIL } from './head-and-tail.js';
 import type { PipelineOwner } from './pipeline-owner.js';
 import { watchForSlowCalls } from './slow-handler-watch.js';
 
-/** The list of contexts behind `ChannelPipeline`. Message types exist only at compile time. */
+/** The ring of contexts behind `ChannelPipeline`. Message types exist only at compile time. */
 export class DefaultChannelPipeline implements ContextOwner {
   readonly head: HandlerContext;
-  readonly tail: HandlerContext;
   pendingAsync = 0;
   lastOperation: Promise<void> | undefined = undefined;
 
   constructor(readonly channel: PipelineOwner) {
-    this.head = new HandlerContext(this, channel, 'head', HEAD, HEAD);
-    this.tail = new HandlerContext(this, channel, 'tail', TAIL, TAIL);
-    this.head.next = this.tail;
-    this.tail.prev = this.head;
+    this.head = new HandlerContext(this, channel, 'end', HEAD_AND_TAIL, HEAD_AND_TAIL);
+  }
+
+  get tail(): HandlerContext {
+    return this.head;
   }
 
   get isEmpty(): boolean {
@@ -144,8 +144,7 @@ export class DefaultChannelPipeline implements ContextOwner {
   }
 
   private newContext(added: AnyHandler, name?: string, leaving?: HandlerContext): HandlerContext {
-    const isTaken = (wanted: string): boolean => (this.context(wanted) ?? leaving) !== leaving;
-    const unique = admitHandler(added, name, isTaken);
+    const unique = admitHandler(added, name, this, leaving);
     const handler = added as ChannelHandler;
     const threshold = this.channel.slowHandlerThreshold;
     const callee = threshold > 0 ? watchForSlowCalls(handler, unique, threshold) : handler;
@@ -180,8 +179,8 @@ export class DefaultChannelPipeline implements ContextOwner {
   }
 
   private changed(): void {
-    for (let ctx = this.head; ctx !== this.tail; ctx = ctx.next) ctx.forgetTargets();
-    this.tail.forgetTargets();
+    this.head.forgetTargets();
+    for (let ctx = this.head.next; ctx !== this.tail; ctx = ctx.next) ctx.forgetTargets();
   }
 
   private announce(ctx: HandlerContext, event: 'handlerAdded' | 'handlerRemoved'): void {

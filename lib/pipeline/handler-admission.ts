@@ -11,13 +11,22 @@ function classNameOf(handler: object): string {
   return typeof name === 'string' && name !== '' && name !== 'Object' ? name : 'Handler';
 }
 
-function generateName(handler: object, isTaken: (name: string) => boolean): string {
+interface Names {
+  context(name: string): object | undefined;
+}
+
+/** The name of a context that is being replaced is free. */
+function isTaken(name: string, pipeline: Names, leaving: object | undefined): boolean {
+  return (pipeline.context(name) ?? leaving) !== leaving;
+}
+
+function generateName(handler: object, pipeline: Names, leaving: object | undefined): string {
   const base = classNameOf(handler);
   let names = generatedNames.get(base);
   if (names === undefined) generatedNames.set(base, (names = []));
   for (let index = 0; ; index++) {
     const name = (names[index] ??= `${base}#${index}`);
-    if (!isTaken(name)) return name;
+    if (!isTaken(name, pipeline, leaving)) return name;
   }
 }
 
@@ -25,12 +34,13 @@ function generateName(handler: object, isTaken: (name: string) => boolean): stri
 export function admitHandler(
   handler: AnyHandler,
   name: string | undefined,
-  isTaken: (name: string) => boolean,
+  pipeline: Names,
+  leaving: object | undefined,
 ): string {
   if (typeof handler !== 'object' || handler === null) {
     throw invalidType('handler', 'an object with handler methods (the name comes last)', handler);
   }
-  if (name !== undefined && isTaken(checkString('name', name))) {
+  if (name !== undefined && isTaken(checkString('name', name), pipeline, leaving)) {
     throw new ChannelPipelineError(`The pipeline already has a handler named ${show(name)}`);
   }
   if (handler.sharable === false) {
@@ -41,5 +51,5 @@ export function admitHandler(
     }
     used.add(handler);
   }
-  return name ?? generateName(handler, isTaken);
+  return name ?? generateName(handler, pipeline, leaving);
 }

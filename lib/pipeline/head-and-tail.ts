@@ -6,7 +6,7 @@ import type { PipelineOwner } from './pipeline-owner.js';
 const ownerOf = (ctx: ChannelHandlerContext): PipelineOwner => ctx.channel as PipelineOwner;
 
 /** Ends every outbound operation at the transport. The hot ones go there without a call to it. */
-export const HEAD: ChannelHandler = {
+const HEAD: ChannelHandler = {
   write: noop,
   flush: noop,
   read: noop,
@@ -16,7 +16,7 @@ export const HEAD: ChannelHandler = {
 };
 
 /** Ends every inbound event. */
-export const TAIL: ChannelHandler = {
+const TAIL: ChannelHandler = {
   channelRegistered: noop,
   channelActive: noop,
   channelRead: (ctx, message) => ownerOf(ctx).unhandledMessage(message),
@@ -28,3 +28,6 @@ export const TAIL: ChannelHandler = {
   channelUnregistered: noop,
   [END_OF_INPUT]: (ctx) => ownerOf(ctx).inputEnded(),
 };
+
+/** No event reaches both ends, so one context serves as both, and every connection is smaller. */
+export const HEAD_AND_TAIL: ChannelHandler = { ...HEAD, ...TAIL };

@@ -186,7 +186,8 @@ export class Selector implements Disposable {
     }
     if (selected.length !== count) selected.length = count;
     if (result[0] > WOKEN) this.noteTrouble(result[0]);
-    for (const key of selected) {
+    for (let i = 0; i < selected.length; i++) {
+      const key = selected[i];
       // A connected socket is writable for ever. If this fails, the owner meets the same error.
       if (key.ready & OP_CONNECT && key.isValid) key.setInterest(key.interest & ~OP_CONNECT);
     }

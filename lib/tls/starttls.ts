@@ -13,8 +13,8 @@ import { warn } from '../util/warn.js';
 export function discardPlaintext(ctx: ChannelHandlerContext): void {
   const channel = ctx.channel as Connection;
   let found = channel.discardUnread();
-  // The tail is its own successor.
-  for (let later = (ctx as HandlerContext).next; later.next !== later; later = later.next) {
+  const { next, pipeline } = ctx as HandlerContext;
+  for (let later = next; later !== pipeline.tail; later = later.next) {
     if (later.call(DISCARD_INPUT) === true) found = true;
   }
   for (const leaving of leavingDecoders) {

@@ -55,7 +55,8 @@ export class LocalAcceptor implements Acceptor, ChannelParent {
     channel.parent = this;
     this.connections++;
     if (diagnostics.accept.hasSubscribers) diagnostics.accept.publish({ channel });
-    channel.scope.runInAsyncScope(() => channel.start(this.settings, this.plan.initChannel));
+    // eslint-disable-next-line @typescript-eslint/unbound-method -- The channel is passed along.
+    channel.scope.runInAsyncScope(channel.start, channel, this.settings, this.plan.initChannel);
   }
 
   childClosed(): void {

@@ -1,5 +1,5 @@
 import { lend } from '../buffer/borrowed.js';
-import { copyOf } from '../buffer/slab.js';
+import { copyOf, copyOfShort, SHORT_COPY } from '../buffer/slab.js';
 import { view } from '../buffer/view.js';
 import { Queue } from '../util/queue.js';
 import { TransferPlan } from './transfer-plan.js';
@@ -36,6 +36,7 @@ export class ReadBatch {
   /** Where reads land. Only the pages that they touch become resident. */
   readonly arena = Buffer.allocUnsafeSlow(BATCH_SIZE * SLOT_STRIDE);
   readonly memory = this.arena.buffer;
+  private readonly words = new Int32Array(this.memory);
   private readonly plan: TransferPlan;
   private readonly readers = new Queue<Reader>();
   /** For each slot, a buffer that a bulk reader may keep. */
@@ -110,9 +111,11 @@ export class ReadBatch {
 
   private take(reader: Reader, slot: number, size: number): Buffer {
     const inSpare = reader.readsInBulk;
-    if (reader.config.borrowsReads) return view(this.memory, slot * SLOT_STRIDE, size);
+    const offset = slot * SLOT_STRIDE;
+    if (reader.config.borrowsReads) return view(this.memory, offset, size);
     reader.readsInBulk = size >= HAND_OVER_SIZE;
-    if (!inSpare) return copyOf(view(this.memory, slot * SLOT_STRIDE, size));
+    if (!inSpare && size <= SHORT_COPY) return copyOfShort(this.words, offset, size);
+    if (!inSpare) return copyOf(view(this.memory, offset, size));
     const spare = this.spares[slot] as Buffer;
     if (size < HAND_OVER_SIZE) return copyOf(spare.subarray(0, size));
     this.spares[slot] = undefined;
