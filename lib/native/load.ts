@@ -18,11 +18,11 @@ export function loadAddon(): unknown {
     return (load('node-gyp-build') as (root: string) => unknown)(PACKAGE_ROOT);
   } catch (thrown) {
     const cause = toError(thrown);
-    throw new NioloopError(
-      'ERR_ADDON_UNAVAILABLE',
-      `nioloop has no working binary for ${platform}-${arch}. To compile one, install a C++20 ` +
-        `compiler, make and Python, and run "npm rebuild nioloop". (${cause.message.split('\n')[0]})`,
-      { cause },
-    );
+    const problem = chosen
+      ? 'NIOLOOP_ADDON names no working binary.'
+      : `nioloop has no working binary for ${platform}-${arch}. To compile one, install a C++20 ` +
+        'compiler, make and Python, and run "npm rebuild nioloop" with install scripts allowed.';
+    const [reason] = cause.message.split('\n');
+    throw new NioloopError('ERR_ADDON_UNAVAILABLE', `${problem} (${reason})`, { cause });
   }
 }
