@@ -1,4 +1,4 @@
-import { Bootstrap, NioEventLoop, OP_READ, OP_WRITE, ServerBootstrap } from 'nioloop';
+import { Bootstrap, NioEventLoop, OP_READ, OP_WRITE, Selector, ServerBootstrap } from 'nioloop';
 import {
   connect,
   DRIVERS,
@@ -63,6 +63,10 @@ describe.each(DRIVERS)('under the $driver driver', (options) => {
       for (const { fd, send } of pairs) {
         loop.register(fd, OP_READ, { channelReady });
         send('x');
+        // On macOS, even loopback takes a moment.
+        using arrival = new Selector();
+        arrival.register(fd, OP_READ);
+        arrival.select();
       }
       await turns(loop, 3);
       expect(channelReady).toHaveBeenCalledTimes(1);

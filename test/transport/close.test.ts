@@ -199,8 +199,8 @@ test('a positive linger never blocks the thread', async () => {
     options: { receiveBufferSize: 4096 },
     childOptions: { autoRead: false },
   });
-  const channel = await connect(address, { options: { linger: 50 } });
-  await channel.writeAndFlush(payload.subarray(0, 200_000));
+  const channel = await connect(address, { options: { linger: 50, sendBufferSize: 200_000 } });
+  await channel.writeAndFlush(payload.subarray(0, 100_000));
   let immediates = 0;
   const count = () =>
     channel.loop.stats().scheduledTasks > 0 && setImmediate(() => (immediates++, count()));

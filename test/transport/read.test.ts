@@ -27,7 +27,7 @@ const collecting = (chunks: Buffer[]): ChannelHandler<Buffer> => ({
   channelRead: (_ctx, chunk) => void chunks.push(chunk),
 });
 
-/** Loopback delivers during the call, so all of these are ready in the loop's next select. */
+/** Linux delivers during the call, so all of these are ready in the loop's next select. */
 function sendTogether(sockets: net.Socket[], text: string) {
   for (const socket of sockets) writeSync(fdOf(socket), text);
 }

@@ -155,7 +155,11 @@ describeVariants((variant) => {
     const { channel, peer, errors } = await paired({ autoRead: false });
     await new Promise((resolve) => peer.write('go away', resolve));
     await once(peer.resetAndDestroy(), 'close');
-    await expect(channel.writeAndFlush('hello?')).rejects.toMatchObject({
+    // On macOS, even loopback takes a moment to deliver the reset.
+    const keepAsking = async () => {
+      for (;;) await channel.writeAndFlush('hello?');
+    };
+    await expect(keepAsking()).rejects.toMatchObject({
       code: expect.stringMatching(/EPIPE|ECONNRESET/),
     });
     expect(String((await channel.messages().next()).value)).toBe('go away');
