@@ -90,7 +90,8 @@ export class OffloadHandler<In = unknown, Out = unknown> implements ChannelHandl
       if ('error' in outcome) ctx.fireExceptionCaught(outcome.error);
       else if (outcome.result !== undefined) ctx.fireChannelRead(outcome.result);
     }
-    if (ctx.channel.isActive) ctx.fireChannelReadComplete();
+    if (!ctx.channel.isActive) return void waiting.drain();
+    ctx.fireChannelReadComplete();
     while (waiting.length > 0 && pending.length < this.maxPending)
       this.submit(ctx, waiting.shift() as In);
     this.throttle(ctx);

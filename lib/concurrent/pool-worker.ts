@@ -5,6 +5,7 @@ import { Mailbox } from '../thread/mailbox.js';
 import { resolveExport } from '../thread/module-ref.js';
 import { reply, replyWithError } from '../thread/outbox.js';
 import { unwrap } from '../thread/parcel.js';
+import { isThenable } from '../util/promises.js';
 import { RunProgress } from './run-progress.js';
 import { TaskBoard } from './task-board.js';
 
@@ -40,15 +41,22 @@ class PoolWorker {
     this.progress = new RunProgress(plan.progress);
   }
 
+  /** The last task's promises and ticks come first: if they end the thread, this one is not lost. */
+  receive(letter: Letter): void {
+    const start = (): void => void this.run(letter, () => letter.value);
+    void Promise.resolve().then(() => process.nextTick(start));
+  }
+
   /** Runs a task, and then those that it can claim. Each answer goes to the first one's request. */
-  async run(request: ReturnAddress, readCall: () => unknown): Promise<void> {
+  private async run(request: ReturnAddress, readCall: () => unknown): Promise<void> {
     let answer = reply;
     let outcome: unknown;
     this.progress.start();
     try {
       const [name, args] = readCall() as PoolCall;
       const found = resolveExport(this.plan.module, name);
-      outcome = await (typeof found === 'function' ? found : await found)(...args);
+      outcome = (typeof found === 'function' ? found : await found)(...args);
+      if (isThenable(outcome)) outcome = await outcome;
     } catch (error) {
       answer = replyWithError;
       outcome = error;
@@ -58,7 +66,7 @@ class PoolWorker {
     this.mailbox.loop.supervisor?.(this.mailbox.loop.isBusy);
     answer(request, outcome);
     if (next === undefined) return this.linger();
-    // Not at once, or a long queue would starve the timers and promises that tasks leave behind.
+    // Not at once, or a long queue would starve what tasks leave behind.
     setImmediate(() => void this.run(request, () => unwrap(next.encoding, next.body, true)));
   }
 
@@ -74,7 +82,5 @@ class PoolWorker {
 
 /** Makes this thread one of a pool's. */
 export function serve(plan: WorkerPlan): void {
-  const worker = new PoolWorker(plan);
-  const receive = (letter: Letter): void => void worker.run(letter, () => letter.value);
-  Mailbox.home().add({ receive }, plan.endpoint);
+  Mailbox.home().add(new PoolWorker(plan), plan.endpoint);
 }

@@ -1,7 +1,7 @@
 import type { ScheduledTask } from '../loop/event-loop.js';
 import type { LoopMember } from '../loop/loop-member.js';
 import type { NioEventLoop } from '../loop/nio-event-loop.js';
-import { NioloopError } from '../util/errors.js';
+import { AbortError } from '../util/errors.js';
 import { isThenable } from '../util/promises.js';
 import { Queue } from '../util/queue.js';
 import { type Letter, Op } from './letter.js';
@@ -44,7 +44,7 @@ export class Calls implements LoopMember {
     if (found === undefined) return;
     this.delayed.delete(key);
     found.task.cancel();
-    replyWithError(found.letter, new NioloopError('ABORT_ERR', 'The task was cancelled'));
+    replyWithError(found.letter, new AbortError(AbortSignal.abort('The task was cancelled')));
   }
 
   private enqueue(letter: Letter): void {

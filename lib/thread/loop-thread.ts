@@ -38,6 +38,11 @@ export function checkResourceLimits(
   return { ...limits };
 }
 
+/** Node rebuilds a worker's error from a clone, which in another realm has only its tag to show. */
+function asReported(error: Error): Error {
+  return Object.prototype.toString.call(error) === '[object Error]' ? error : toError(error);
+}
+
 /** How a thread is set up. */
 export interface ThreadOptions {
   readonly name: string;
@@ -106,7 +111,7 @@ export class LoopThread {
     } catch (error) {
       return void setImmediate(() => this.exited(1, toError(error)));
     }
-    this.worker.on('error', (error) => (cause = toError(error)));
+    this.worker.on('error', (error) => (cause = asReported(error)));
     this.worker.on('exit', (code) => this.exited(code, cause));
     this.updateReference();
   }

@@ -64,6 +64,11 @@ export class Outbox {
     return outbox;
   }
 
+  /** Whether the mailbox refuses letters, for good. */
+  get isSealed(): boolean {
+    return addon.queueIsSealed(this.native);
+  }
+
   /** Letters that wait in the mailbox, from every thread. */
   get backlog(): number {
     return addon.queueSize(this.native);

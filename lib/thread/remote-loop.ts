@@ -48,7 +48,8 @@ export class RemoteLoop {
   /** The loop that a handle names. Throws `ERR_INVALID_HANDLE` if it has ended. */
   static from(handle: LoopHandle): RemoteLoop {
     const { id } = checkHandle(handle, 'RemoteLoop');
-    if (Peer.find(id) === undefined) throw staleHandle('loop');
+    // A peer may not have read its obituary yet.
+    if (Peer.find(id)?.outbox.isSealed ?? true) throw staleHandle('loop');
     return new RemoteLoop(id);
   }
 
