@@ -56,8 +56,9 @@ else()
 endif()
 
 if(NIOLOOP_SANITIZE)
+  # The vptr check opens a pipe, and reports an error in a process that is out of descriptors.
   target_compile_options(nioloop PRIVATE -fsanitize=${NIOLOOP_SANITIZE} -fno-sanitize-recover=all
-                         -fno-omit-frame-pointer -g1)
+                         -fno-sanitize=vptr -fno-omit-frame-pointer -g1)
   target_link_options(nioloop PRIVATE -fsanitize=${NIOLOOP_SANITIZE})
 endif()
 

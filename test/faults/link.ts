@@ -97,7 +97,9 @@ export class Link {
       file: () => new FileRegion(this.world.file, outbound.position(), size),
     }[form]();
     const accepted = channel.isActive && !this.outputShut;
-    const end = accepted ? (outbound.length += size) : undefined;
+    // A socket that has just failed refuses writes too, and those do not wait for their turn.
+    const isQueued = accepted && channel.isOutputOpen;
+    const end = accepted ? (outbound.length += size) : 0;
     if (result === 'none') return channel.write(message);
     if (result === 'promise') return this.watch('write', channel.writeAndFlush(message), accepted);
 
@@ -106,7 +108,7 @@ export class Link {
     channel.write(message, (error) => {
       this.require(returned, 'done was called inside write');
       settle(error);
-      if (end !== undefined) this.finished(end, error !== undefined);
+      if (isQueued) this.finished(end, error !== undefined);
       this.world.interrupt();
     });
     returned = true;

@@ -139,7 +139,8 @@ export class Model implements World {
       await (random.oneIn(2) ? this.dial(link, at, options) : this.accept(link, at, options));
       return link;
     } catch (error) {
-      return this.tolerate(error);
+      // A fault may have ended the accepted channel before its peer knew that it was connected.
+      return link.broken ? undefined : this.tolerate(error);
     }
   }
 
