@@ -1,33 +1,57 @@
 import { markAsUntransferable } from 'node:worker_threads';
 import { view } from './view.js';
 
-/** A kept slice pins its slab, so slabs are small. */
-const SLAB_SIZE = 16 * 1024;
-const LARGEST_SLICE = SLAB_SIZE / 2;
+const padded = (length: number): number => (length + 7) & ~7;
+
+/** Memory that is cut into slices, and replaced when it is used up. */
+class Slab {
+  private memory: ArrayBufferLike = new ArrayBuffer(0);
+  private words: Int32Array | undefined = undefined;
+  private used: number;
+
+  constructor(private readonly size: number) {
+    this.used = size + 1;
+  }
+
+  cut(length: number): Buffer {
+    if (this.used + length > this.size) this.renew();
+    const slice = view(this.memory, this.used, length);
+    this.used += padded(length);
+    return slice;
+  }
+
+  /** `cut`, filled from the words of `source` that start at index `from`. */
+  cutFilled(source: Int32Array, from: number, length: number): Buffer {
+    const slice = this.cut(length);
+    const words = (this.words ??= new Int32Array(this.memory));
+    const count = padded(length) >> 2;
+    const to = (this.used >> 2) - count;
+    for (let i = 0; i < count; i++) words[to + i] = source[from + i];
+    return slice;
+  }
+
+  private renew(): void {
+    this.memory = Buffer.allocUnsafeSlow(this.size).buffer;
+    // Transferring one slice would take its neighbours' memory along.
+    markAsUntransferable(this.memory);
+    this.words = undefined;
+    this.used = 0;
+  }
+}
+
+// A kept slice pins its slab, and a new slab costs microseconds: so slabs grow with their slices.
+const LARGEST_SMALL = 2 * 1024;
+const LARGEST_MEDIUM = 16 * 1024;
+const small = new Slab(16 * 1024);
+const medium = new Slab(64 * 1024);
+
 /** Up to this length, a loop over words beats making a view and calling `set`. */
 export const SHORT_COPY = 128;
 
-let slab: ArrayBufferLike = new ArrayBuffer(0);
-let slabWords = new Int32Array(slab);
-let used = SLAB_SIZE + 1;
-
-function renewSlab(): void {
-  slab = Buffer.allocUnsafeSlow(SLAB_SIZE).buffer;
-  // Transferring one slice would take its neighbours' memory along.
-  markAsUntransferable(slab);
-  slabWords = new Int32Array(slab);
-  used = 0;
-}
-
-const padded = (length: number): number => (length + 7) & ~7;
-
 /** A Buffer of `length` uninitialised bytes, the caller's to keep. Small ones share a slab. */
 export function allocate(length: number): Buffer {
-  if (length > LARGEST_SLICE) return Buffer.allocUnsafeSlow(length);
-  if (used + length > SLAB_SIZE) renewSlab();
-  const slice = view(slab, used, length);
-  used += padded(length);
-  return slice;
+  if (length > LARGEST_MEDIUM) return Buffer.allocUnsafeSlow(length);
+  return (length > LARGEST_SMALL ? medium : small).cut(length);
 }
 
 /** A copy of `bytes`, the caller's to keep. */
@@ -39,11 +63,5 @@ export function copyOf(bytes: Uint8Array): Buffer {
 
 /** `copyOf` for at most `SHORT_COPY` bytes of `source`, whose byte `offset` is a multiple of 8. */
 export function copyOfShort(source: Int32Array, offset: number, length: number): Buffer {
-  const copy = allocate(length);
-  const words = slabWords;
-  const count = padded(length) >> 2;
-  const from = offset >> 2;
-  const to = (used >> 2) - count;
-  for (let i = 0; i < count; i++) words[to + i] = source[from + i];
-  return copy;
+  return small.cutFilled(source, offset >> 2, length);
 }

@@ -77,7 +77,8 @@ describeVariants((variant) => {
     }
     expect(Buffer.concat(chunks).equals(Buffer.concat(sent))).toBe(true);
     for (const { length, buffer } of chunks) {
-      expect(buffer.byteLength).toBeLessThanOrEqual(Math.max(16 * 1024, 2 * length));
+      const slab = length <= 2048 ? 16 * 1024 : 64 * 1024;
+      expect(buffer.byteLength).toBeLessThanOrEqual(slab);
     }
   });
 
