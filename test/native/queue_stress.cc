@@ -50,7 +50,8 @@ void Race(Produce produce, Consume consume) {
 }
 
 Offered Offer(MessageQueue& queue, Stamp stamp) {
-  auto message = Message::New({reinterpret_cast<const uint8_t*>(&stamp), sizeof stamp}, {});
+  thread_local nioloop::MessageAllocator allocator;
+  auto message = allocator.New({reinterpret_cast<const uint8_t*>(&stamp), sizeof stamp}, {});
   const Offered outcome = queue.Offer(message, false);
   EXPECT((message == nullptr) == (outcome == Offered::kAccepted));
   return outcome;
