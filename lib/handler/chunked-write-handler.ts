@@ -1,6 +1,7 @@
 import { retain } from '../buffer/borrowed.js';
 import { isBytes } from '../buffer/view.js';
 import type { ChannelHandlerContext, WriteCallback } from '../pipeline/channel.js';
+import { ENTRY_OVERHEAD } from '../pipeline/write-overhead.js';
 import { ChannelClosedError, IllegalStateError, OutboundOverflowError } from '../util/errors.js';
 import { type Deferred, deferred } from '../util/promises.js';
 import { Queue } from '../util/queue.js';
@@ -14,9 +15,6 @@ interface QueuedWrite {
   readonly done: WriteCallback | undefined;
   readonly size: number;
 }
-
-/** What an entry is charged beyond its bytes, so that tiny and unsized messages are limited too. */
-const ENTRY_OVERHEAD = 96;
 
 /**
  * Lets you write a Node stream, a web stream or any async iterable. It is read only while the

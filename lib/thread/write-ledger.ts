@@ -1,8 +1,7 @@
+import { ENTRY_OVERHEAD } from '../pipeline/write-overhead.js';
 import { Queue } from '../util/queue.js';
 import type { Outbox } from './outbox.js';
 
-/** Netty's estimate of what a queued write costs. */
-const WRITE_OVERHEAD = 96;
 /** Marks are this fraction of the limit apart, which is how far the count may be too high. */
 const RESOLUTION = 1 / 64;
 const FIRST_SWEEP = 1024;
@@ -48,8 +47,8 @@ export class WriteLedger {
 
   /** A write has been posted. */
   add(bytes: number): void {
-    this.inTransit += bytes + WRITE_OVERHEAD;
-    this.unmarked += bytes + WRITE_OVERHEAD;
+    this.inTransit += bytes + ENTRY_OVERHEAD;
+    this.unmarked += bytes + ENTRY_OVERHEAD;
     if (this.unmarked >= this.limit * RESOLUTION) this.recount();
   }
 

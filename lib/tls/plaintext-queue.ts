@@ -4,7 +4,7 @@ import { allocate } from '../buffer/slab.js';
 import { isBytes } from '../buffer/view.js';
 import type { WriteCallback } from '../pipeline/channel.js';
 import { FileRegion, FileTruncatedError } from '../pipeline/file-region.js';
-import { ENTRY_OVERHEAD } from '../transport/outbound-buffer.js';
+import { ENTRY_OVERHEAD } from '../pipeline/write-overhead.js';
 import { invalidType } from '../util/checks.js';
 import { Queue } from '../util/queue.js';
 

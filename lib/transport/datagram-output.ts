@@ -2,11 +2,11 @@ import { addon } from '../native/addon.js';
 import { Errno, systemError } from '../native/system-error.js';
 import type { SocketAddress } from '../pipeline/address.js';
 import type { WriteCallback } from '../pipeline/channel.js';
+import { ENTRY_OVERHEAD } from '../pipeline/write-overhead.js';
 import { toError } from '../util/to-error.js';
 import { Queue } from '../util/queue.js';
 import { LENGTH_WORD, writeAddress } from './address-slot.js';
 import { DATAGRAM_BATCH, datagramScratch, LARGEST_DATAGRAM } from './datagram-scratch.js';
-import { ENTRY_OVERHEAD } from './outbound-buffer.js';
 import type { WriteBatch, Writer } from './write-batch.js';
 
 /** A datagram that waits to be sent. */

@@ -1,9 +1,7 @@
 import type { WriteCallback } from '../pipeline/channel.js';
 import type { FileRegion } from '../pipeline/file-region.js';
+import { ENTRY_OVERHEAD } from '../pipeline/write-overhead.js';
 import type { Borrower, WriteBatch } from './write-batch.js';
-
-/** Netty's estimate of what a queued write costs, so that empty and tiny ones count too. */
-export const ENTRY_OVERHEAD = 96;
 
 const SMALLEST_SPILL = 1024;
 const LARGEST_SPILL = 16 * 1024;

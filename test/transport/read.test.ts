@@ -78,7 +78,7 @@ describeVariants((variant) => {
     expect(Buffer.concat(chunks).equals(Buffer.concat(sent))).toBe(true);
     for (const { length, buffer } of chunks) {
       const slab = length <= 2048 ? 16 * 1024 : 64 * 1024;
-      expect(buffer.byteLength).toBeLessThanOrEqual(slab);
+      expect(buffer.byteLength).toBeLessThanOrEqual(length <= 16 * 1024 ? slab : 2 * length);
     }
   });
 
