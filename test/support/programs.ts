@@ -10,12 +10,14 @@ interface ProgramOptions {
   env?: Record<string, string>;
   /** The most descriptors that it may open. */
   openFiles?: number;
+  /** A command that runs it, such as a tracer. */
+  under?: string[];
 }
 
 /** Starts Node with `args`, in the package's root. It is killed when the test ends. */
-export function startNode(args: string[], { env, openFiles }: ProgramOptions = {}) {
+export function startNode(args: string[], { env, openFiles, under = [] }: ProgramOptions = {}) {
   const limited = ['sh', '-c', `ulimit -n ${openFiles} && exec "$0" "$@"`];
-  const [command, ...rest] = [...(openFiles ? limited : []), process.execPath, ...args];
+  const [command, ...rest] = [...(openFiles ? limited : []), ...under, process.execPath, ...args];
   const child = spawn(command, rest, { cwd: ROOT, env: { ...process.env, ...env } });
   const output = { stdout: '', stderr: '' };
   child.stdout.on('data', (text) => (output.stdout += text));
