@@ -17,7 +17,7 @@ export async function lookUp(
   lookup: LookupFunction | undefined,
 ): Promise<SocketAddress[]> {
   const answer = await new Promise<string | LookupAddress[]>((resolve, reject) => {
-    (lookup ?? (dns.lookup as LookupFunction))(host, { all: true }, (error, found) => {
+    (lookup ?? dns.lookup)(host, { all: true }, (error, found) => {
       if (error) reject(error);
       else resolve(found);
     });

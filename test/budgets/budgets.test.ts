@@ -68,13 +68,11 @@ if (process.platform === 'linux') {
         const count = (names: string) =>
           lastBatch.match(new RegExp(`^(${names})\\(`, 'gm'))?.length ?? 0;
 
-        const calls = {
-          selects: count('epoll_p?wait'),
-          ring: count('io_uring_enter'),
-          all: count('\\w+'),
-        };
-        const transfers = ioUring ? 2 : 2 * CONNECTIONS;
-        expect(calls).toEqual({ selects: 1, ring: ioUring ? 2 : 0, all: 1 + transfers });
+        const selects = count('epoll_p?wait');
+        // The loop's one select, and libuv's if its turn falls within the batch.
+        expect([1, 2]).toContain(selects);
+        expect(count('io_uring_enter')).toBe(ioUring ? 2 : 0);
+        expect(count('\\w+') - selects).toBe(ioUring ? 2 : 2 * CONNECTIONS);
       },
     );
   }
