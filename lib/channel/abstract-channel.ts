@@ -248,6 +248,8 @@ export abstract class AbstractChannel<Config extends BaseChannelConfig = BaseCha
   failWrite(error: Error, done: WriteCallback | undefined, isRetort = this.isReportingWrite): void {
     if (done !== undefined) return this.later(() => notify(this, done, error));
     if (error === this.closeCause || error instanceof ChannelClosedError) return;
+    // A write that moved with the connection fails with the other thread's error.
+    if (this.isTornDown && DISCONNECTS.includes(codeOf(error))) return;
     if (isRetort) return this.unhandledError(toError(error));
     const wasReporting = this.isReportingWrite;
     this.isReportingWrite = true;

@@ -82,7 +82,7 @@ export interface Channel extends ChannelOutboundInvoker, AsyncIterable<unknown>,
   whenWritable(): Promise<void>;
   /** Lets the channel keep the process alive, which is the default. */
   ref(): this;
-  /** Lets the process exit while the channel is open. */
+  /** Lets the process exit while the channel is open, once its flushed writes have left. */
   unref(): this;
   /**
    * Yields the messages that leave the pipeline; name their type with `messages<T>()`. Reading

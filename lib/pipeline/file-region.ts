@@ -21,7 +21,7 @@ export class FileRegion {
   /** `file` is a descriptor or a `FileHandle`. `length` defaults to the rest of the file. */
   constructor(
     // Held, since Node closes a FileHandle that is collected.
-    private file: number | { readonly fd: number },
+    private readonly file: number | { readonly fd: number },
     position: number = 0,
     length?: number,
   ) {
@@ -38,13 +38,6 @@ export class FileRegion {
    */
   get openFd(): number {
     return typeof this.file === 'number' || this.file.fd === this.fd ? this.fd : NEVER_OPEN;
-  }
-
-  /** @internal */
-  slice(start: number, end: number): FileRegion {
-    const part = new FileRegion(this.fd, this.position + start, Math.min(end, this.length) - start);
-    part.file = this.file;
-    return part;
   }
 }
 

@@ -6,6 +6,7 @@ import { addon } from '../native/addon.js';
 import { check, systemError } from '../native/system-error.js';
 import type { SocketAddress } from '../pipeline/address.js';
 import type { ChannelHandle } from '../pipeline/channel-handle.js';
+import { OP_WRITE } from '../selector/ops.js';
 import type { KeyListener, SelectionKey } from '../selector/selection-key.js';
 import { handleOf } from '../thread/channel-endpoint.js';
 import { checkInteger } from '../util/checks.js';
@@ -44,6 +45,8 @@ export abstract class NioChannel<Config extends ChannelConfig>
   fd = -1;
   state = State.Opening;
   protected key: SelectionKey | undefined = undefined;
+  /** What the user has asked for, and what the loop counts. */
+  private wantsReference = true;
   private referenced = true;
 
   constructor(
@@ -75,11 +78,13 @@ export abstract class NioChannel<Config extends ChannelConfig>
   }
 
   ref(): this {
-    return this.setReferenced(true);
+    this.wantsReference = true;
+    return this.updateReference();
   }
 
   unref(): this {
-    return this.setReferenced(false);
+    this.wantsReference = false;
+    return this.updateReference();
   }
 
   setOption(name: keyof SocketOptionValues | number, second: unknown, third?: unknown): void {
@@ -172,6 +177,7 @@ export abstract class NioChannel<Config extends ChannelConfig>
         this.interestRefused(error as Error);
       }
     }
+    if (!this.wantsReference) this.updateReference();
   }
 
   /** The kernel has no room to watch the socket. */
@@ -179,7 +185,10 @@ export abstract class NioChannel<Config extends ChannelConfig>
     this.closeNow(error);
   }
 
-  private setReferenced(referenced: boolean): this {
+  /** As in node:net, a write or a close that is under way keeps the process alive in any case. */
+  private updateReference(): this {
+    const isWriting = ((this.key?.interest ?? 0) & OP_WRITE) !== 0;
+    const referenced = this.wantsReference || isWriting || this.state === State.Closing;
     if (referenced === this.referenced || this.state === State.Closed) return this;
     this.referenced = referenced;
     this.loop.addReferences(referenced ? 1 : -1);

@@ -138,14 +138,9 @@ export class SocketOutput extends OutboundBuffer implements Writer {
   }
 
   private addRegion(region: FileRegion, done: WriteCallback | undefined): void {
-    let start = 0;
-    do {
-      const part = region.slice(start, (start += LARGEST_ENTRY));
-      const isLast = start >= region.length;
-      const entry = new OutboundEntry(NO_BYTES, 0, part.length, isLast ? done : undefined);
-      entry.region = part;
-      this.add(entry);
-    } while (start < region.length);
+    const entry = new OutboundEntry(NO_BYTES, 0, region.length, done);
+    entry.region = region;
+    this.add(entry);
   }
 
   private sendRegion(region: FileRegion, offset: number): void {

@@ -2,7 +2,12 @@
 import { writeFileSync } from 'node:fs';
 import { open } from 'node:fs/promises';
 import path from 'node:path';
-import { FileRegion, NioEventLoopGroup, type SocketChannelOptions } from 'nioloop';
+import {
+  FileRegion,
+  NioEventLoopGroup,
+  type SocketChannel,
+  type SocketChannelOptions,
+} from 'nioloop';
 import {
   captureWarnings,
   connect,
@@ -11,6 +16,7 @@ import {
   newLoop,
   onCleanup,
   readAll,
+  runScript,
   scratchFolder,
   serve,
   signal,
@@ -147,13 +153,56 @@ test.each(['before', 'after'])(
   },
 );
 
-test('a channel whose queued buffer has shrunk does not move without those bytes', async () => {
+function moveAway(channel: SocketChannel) {
   const group = new NioEventLoopGroup({ threads: 1 });
   onCleanup(() => group.shutdownGracefully({ timeout: 0 }));
+  return channel.moveTo(group.next(), { module: require.resolve('./fixtures/echo.js') });
+}
+
+test("a peer's reset fails a write that has moved, with no warning", async () => {
+  const warnings = captureWarnings();
+  const { address, first } = await netServe(() => {}, { pauseOnConnect: true });
+  const channel = await connect(address);
+  const writing = channel.writeAndFlush(Buffer.alloc(2 ** 24));
+  await moveAway(channel);
+  (await first).resetAndDestroy();
+  await expect(writing).rejects.toMatchObject({ code: expect.stringMatching(/ECONNRESET|EPIPE/) });
+  expect(warnings).toEqual([]);
+});
+
+test('a channel whose queued buffer has shrunk does not move without those bytes', async () => {
   const channel = await connect((await netServe()).address);
   const memory = new ArrayBuffer(10_000, { maxByteLength: 10_000 });
   channel.write(new Uint8Array(memory));
   memory.resize(5000);
-  const moving = channel.moveTo(group.next(), { module: require.resolve('./fixtures/echo.js') });
-  await expect(moving).rejects.toMatchObject({ code: 'ERR_CANNOT_MOVE' });
+  await expect(moveAway(channel)).rejects.toMatchObject({ code: 'ERR_CANNOT_MOVE' });
 });
+
+test('a region far longer than its file fails at the end of the file, at no cost', async () => {
+  const { address, first } = await netServe();
+  const channel = await connect(address, {
+    initChannel: (c) => c.pipeline.addLast({ exceptionCaught() {} }),
+  });
+  const file = await open(__filename);
+  onCleanup(() => file.close());
+  (await first).resume();
+  const writing = channel.writeAndFlush(new FileRegion(file, 0, 2 ** 45));
+  expect(channel.pendingWriteBytes).toBe(96);
+  await expect(writing).rejects.toMatchObject({ code: 'ERR_FILE_TRUNCATED' });
+});
+
+test.each(['writeAndFlush(bytes)', 'write(bytes), channel.close()'])(
+  'like a net.Socket, an unreferenced channel finishes %s before the process exits',
+  async (call) => {
+    const { address, first } = await netServe();
+    const output = runScript(`
+      const channel = await new nio.Bootstrap().connect(${JSON.stringify(address)});
+      const bytes = Buffer.alloc(2 ** 25);
+      await (channel.unref().${call});
+      console.log('finished');
+    `);
+    const received = readAll(await first);
+    expect(await output).toBe('finished');
+    expect((await received).length).toBe(2 ** 25);
+  },
+);
