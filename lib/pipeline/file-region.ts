@@ -48,8 +48,5 @@ export class FileTruncatedError extends NioloopError {
   }
 }
 
-/**
- * A message whose length in bytes is known.
- * @internal
- */
+/** A message whose length in bytes is known. */
 export type Payload = Uint8Array | FileRegion;
