@@ -72,8 +72,8 @@ if (process.platform === 'linux') {
         // The loop's one select, and libuv's if its turn falls within the batch.
         expect([1, 2]).toContain(selects);
         expect(count('io_uring_enter')).toBe(ioUring ? 2 : 0);
-        // A `read` is libuv's, of the descriptor by which V8's threads wake it.
-        expect(count('\\w+') - selects - count('read')).toBe(ioUring ? 2 : 2 * CONNECTIONS);
+        // Any `read` or `write` is libuv's, on the descriptor by which V8 wakes it.
+        expect(count('\\w+') - selects - count('read|write')).toBe(ioUring ? 2 : 2 * CONNECTIONS);
       },
     );
   }
