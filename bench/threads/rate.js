@@ -8,6 +8,7 @@ async function reportRate(count) {
   await sleep(timing.warmupSeconds * 1000);
   const [start, before] = [performance.now(), count()];
   await sleep(timing.seconds * 1000);
+  while (count() === before) await sleep(1);
   const rate = ((count() - before) / (performance.now() - start)) * 1000;
   report({ cost: 1e6 / rate, rate });
   process.exit();

@@ -18,6 +18,8 @@ const STARTS_FROM_TEXT = process.execArgv.some((flag) => flag.startsWith('--inpu
 /** Milliseconds past its own timeout that a stopping thread gets, before it is taken to be stuck. */
 const STOP_GRACE = 1000;
 const LONGEST_TIMER = 2 ** 31 - 1;
+/** Node ends the whole process if a thread's stack is too small for its own start-up. */
+const LEAST_STACK_MB = 0.5;
 
 /** The most threads in one group or pool. */
 export const MAX_THREADS = 1024;
@@ -33,8 +35,10 @@ export function checkResourceLimits(
     'codeRangeSizeMb',
     'stackSizeMb',
   ]);
-  for (const [name, size] of Object.entries(limits))
-    checkNumber(`resourceLimits.${name}`, size ?? 0);
+  for (const [name, size] of Object.entries(limits)) {
+    if (size === undefined) continue;
+    checkNumber(`resourceLimits.${name}`, size, name === 'stackSizeMb' ? LEAST_STACK_MB : 0);
+  }
   return { ...limits };
 }
 

@@ -26,6 +26,7 @@ export interface Parcel {
 /** The parcel of a letter that says nothing more. */
 export const NOTHING: Parcel = { encoding: Encoding.Nothing, body: Buffer.alloc(0) };
 
+const VALUES_SEARCHED = 64;
 const LONE_SURROGATE = /\p{Surrogate}/u;
 const NEEDS_PORT = new Error('v8.serialize cannot carry this value');
 
@@ -63,6 +64,21 @@ class Deserializer extends DefaultDeserializer {
   }
 }
 
+/** `v8.serialize` leaves one out without a word, and has no hook. Only the first values are seen. */
+function holdsWasmModule(root: unknown): boolean {
+  const found = [root];
+  for (const value of found) {
+    if (typeof value !== 'object' || value === null) continue;
+    const tag = Object.prototype.toString.call(value);
+    if (tag === '[object WebAssembly.Module]') return true;
+    if (found.length === VALUES_SEARCHED) continue;
+    if (tag !== '[object Object]' && !Array.isArray(value)) continue;
+    const items: unknown[] = Array.isArray(value) ? value : Object.values(value);
+    found.push(...items.slice(0, VALUES_SEARCHED - found.length));
+  }
+  return false;
+}
+
 function byPort(value: unknown, transfer: readonly object[]): Parcel {
   // Cloning now takes the snapshot and moves what is transferred, however long the parcel waits.
   const options = { transfer: transfer as Transferable[] };
@@ -81,6 +97,7 @@ export function wrap(value: unknown, transfer?: readonly object[]): Parcel {
   if (isSmallJson(value)) {
     return { encoding: Encoding.Json, body: Buffer.from(JSON.stringify(value)) };
   }
+  if (holdsWasmModule(value)) return byPort(value, []);
   try {
     const serializer = new Serializer();
     serializer.writeHeader();

@@ -1,4 +1,5 @@
-import { NioEventLoop, RemoteLoop } from 'nioloop';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { RemoteLoop } from 'nioloop';
 import { MpscQueue } from 'nioloop/concurrent';
 import { onCleanup, runScript } from '../support';
 import { failure, newGroup, range, task } from '../thread/helpers';
@@ -57,16 +58,27 @@ test('contending producers lose nothing, each keeps its order, and no wake-up is
   }
 });
 
-test('a burst wakes a loop once', async () => {
-  const queue = newQueue();
-  const loop = NioEventLoop.current();
-  const first = queue.take();
-  const before = loop.stats().iterations;
-  for (let i = 0; i < 1000; i++) queue.offer(Buffer.alloc(1));
-  await first;
-  await RemoteLoop.of(loop).submit(task('list'));
-  expect(loop.stats().iterations - before).toBeLessThan(10);
-});
+/** The sum of this process's eventfd counters. A selector never resets its own. */
+function eventfdWrites() {
+  const counts = readdirSync('/proc/self/fdinfo')
+    .filter((fd) => existsSync(`/proc/self/fdinfo/${fd}`))
+    .map((fd) => /eventfd-count: *(\w+)/.exec(readFileSync(`/proc/self/fdinfo/${fd}`, 'utf8')));
+  return counts.reduce((sum, match) => sum + parseInt(match?.[1] ?? '0', 16), 0);
+}
+
+if (process.platform === 'linux') {
+  test('a burst costs one eventfd write', async () => {
+    const queue = newQueue();
+    const first = queue.take();
+    const before = eventfdWrites();
+    for (let i = 0; i < 1000; i++) queue.offer(Buffer.alloc(1));
+    const writes = eventfdWrites() - before;
+    await first;
+    // Node's own threads may ring theirs meanwhile.
+    expect(writes).toBeGreaterThan(0);
+    expect(writes).toBeLessThan(10);
+  });
+}
 
 test('a second consumer is refused, and may still offer', async () => {
   const queue = newQueue();

@@ -231,6 +231,13 @@ describe('a thread that dies', () => {
     expect(pool.stats()).toMatchObject({ threads: 1, active: 0, completed: 3 });
   });
 
+  test('before it has started rejects its task, and the pool can still shut down', async () => {
+    captureWarnings();
+    const pool = newPool({ resourceLimits: { maxOldGenerationSizeMb: 1 } });
+    expect((await failure(pool.submit('list'))).cause.code).toBe('ERR_WORKER_OUT_OF_MEMORY');
+    await pool.shutdown();
+  });
+
   test.each(['claimed', 'sent'])('between tasks gives back the one that it had %s', async (how) => {
     const warnings = captureWarnings();
     const pool = newPool();

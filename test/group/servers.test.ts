@@ -99,7 +99,7 @@ test.each([
   [{ threads: 1.5 }, /threads must be/],
   [{ thread: 1 }, /no option 'thread'/],
   [{ ioRatio: 0 }, /ioRatio must be/],
-  [{ resourceLimits: { stackSizeMb: -1 } }, /resourceLimits\.stackSizeMb must be/],
+  [{ resourceLimits: { stackSizeMb: 0.1 } }, /resourceLimits\.stackSizeMb must be/],
 ])('a group refuses %j', (options, complaint) => {
   expect(() => new NioEventLoopGroup(options as never)).toThrow(complaint);
 });

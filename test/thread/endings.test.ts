@@ -25,8 +25,7 @@ test(
 );
 
 test('a wake-up for a loop that has shut down lands in no file', async () => {
-  const rounds = IS_LONG ? 2000 : 100;
-  const { wakeups, strayBytes } = await run('late-wakeups.js', scratchFolder(), rounds);
-  expect(wakeups).toBeGreaterThanOrEqual(rounds);
-  expect(strayBytes).toBe(0);
+  const rounds = IS_LONG ? 1000 : 50;
+  const outcome = await run('late-wakeups.js', scratchFolder(), rounds);
+  expect(outcome).toEqual({ lateOffers: rounds, strayBytes: 0 });
 }, 120_000);

@@ -184,6 +184,12 @@ describe('values', () => {
     expect(await greeting).toEqual(['hello']);
   });
 
+  test('a compiled WebAssembly module crosses', async () => {
+    const compiled = new WebAssembly.Module(Buffer.from('\0asm\x01\0\0\0'));
+    const back = await loop.submit(task('identity'), { compiled });
+    expect(WebAssembly.Module.exports(back.compiled)).toEqual([]);
+  });
+
   test("those that go by port keep their place, from the group's maker and from others", async () => {
     await noteMixed(loop.handle, 300);
     await other.submit(task('noteMixed'), loop.handle, 300);
