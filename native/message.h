@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
@@ -23,7 +24,7 @@ struct MessageSlab {
 
   // One more than its bytes, which stands for the allocator until it moves on.
   std::atomic<size_t> held{kSize + 1};
-  alignas(std::max_align_t) std::byte bytes[kSize];
+  alignas(std::max_align_t) std::array<std::byte, kSize> bytes;
 };
 
 // Some bytes, and perhaps a descriptor, on their way to another thread.
@@ -82,7 +83,7 @@ class MessageAllocator {
     const size_t footprint = Message::Footprint(head.size() + body.size());
     if (footprint > MessageSlab::kSize / 4) return Message::New(head, body);
     if (slab_ == nullptr || used_ + footprint > MessageSlab::kSize) Replace(new MessageSlab);
-    std::byte* memory = slab_->bytes + used_;
+    std::byte* memory = slab_->bytes.data() + used_;
     used_ += footprint;
     return Message::At(memory, slab_, head, body);
   }
