@@ -87,6 +87,11 @@ export class Link {
     this.peer = peer;
     peer.on('data', (bytes) => this.peerReceived.push(bytes));
     peer.on('end', () => (this.peerEnded = true));
+    // A closing channel whose kernel has every byte does not report a reset, even an injected one.
+    peer.on(
+      'error',
+      () => (this.broken ||= this.closing && this.world.fatal.includes('ECONNRESET')),
+    );
   }
 
   write(size: number, form: 'bytes' | 'text' | 'file', result: 'none' | 'done' | 'promise') {
