@@ -98,15 +98,16 @@ function testOnLinux() {
   });
 
   test('idle opens every connection, and sees memory that the server takes', async () => {
-    const kept: Buffer[] = [];
+    // One large block, which the allocator cannot make out of what earlier tests have freed.
+    let kept: Buffer | undefined;
     const hoarder: Behaviour = () => (message, reply) => {
-      kept.push(Buffer.alloc(1 << 20, 1));
+      kept ??= Buffer.alloc(512 << 20, 1);
       reply(message);
     };
     const counts = await loadTcp(hoarder, { mode: 'idle', connections: 150, pids: [process.pid] });
     expect(counts.accepted).toBe(150);
     // Half, since this process may free other memory meanwhile.
-    expect(counts.rssGrowth).toBeGreaterThan((kept.length << 20) / 2);
+    expect(counts.rssGrowth).toBeGreaterThan(kept!.length / 2);
   });
 
   const halves = (m: Buffer) => Buffer.concat([m.subarray(32), m.subarray(0, 32)]);

@@ -9,6 +9,8 @@ const BATCHES = 15;
 const MESSAGE = Buffer.alloc(64, 'x');
 const FRAME = Buffer.concat([Buffer.of(0, 0, 0, 64), MESSAGE]);
 const FRAMES = Buffer.concat(new Array(64).fill(FRAME));
+/** The budgets are Node 20's. Later versions allocate a little more for the same code. */
+const ENGINE_ALLOWANCE = process.versions.node.startsWith('20.') ? 1 : 1.1;
 
 /** Returns the heap bytes that the server allocated for each batch, in order of size. */
 async function echoBatches(request: Buffer, loop: object, under: string[] = []) {
@@ -44,7 +46,7 @@ test.each([
   // The median leaves out the first batch, which compiles, and those that met a collection.
   const each = allocated[BATCHES >> 1] / CONNECTIONS / messages;
   expect(each).toBeGreaterThan(0);
-  expect(each).toBeLessThan(budget);
+  expect(each).toBeLessThan(budget * ENGINE_ALLOWANCE);
 });
 
 if (process.platform === 'linux') {
@@ -72,8 +74,10 @@ if (process.platform === 'linux') {
         // The loop's one select, and libuv's if its turn falls within the batch.
         expect([1, 2]).toContain(selects);
         expect(count('io_uring_enter')).toBe(ioUring ? 2 : 0);
-        // Any `read` or `write` is libuv's, on the descriptor by which V8 wakes it.
-        expect(count('\\w+') - selects - count('read|write')).toBe(ioUring ? 2 : 2 * CONNECTIONS);
+        // Any `read` or `write` is libuv's, on the descriptor by which V8 wakes it. An `mmap` is V8's.
+        expect(count('\\w+') - selects - count('read|write|mmap')).toBe(
+          ioUring ? 2 : 2 * CONNECTIONS,
+        );
       },
     );
   }

@@ -139,8 +139,14 @@ describe('tasks', () => {
     const gate = newGate();
     const slow = pool.submit('block', [gate.words]);
     await Promise.all([gate.reached(), pool.submit('keep', [gate.words])]);
+    // A thread that finds the queue empty rests, so this one is held until the queue is full.
+    const filling = newGate();
+    const held = pool.submit('block', [filling.words]);
+    await filling.reached();
     const counts = range(100).map(() => pool.submit('countKept'));
+    filling.open();
     blockUntil(() => gate.arrived() === 101);
+    await held;
     expect(await Promise.all(counts)).toEqual(range(100).map((n) => n + 1));
     gate.open();
     await slow;
