@@ -59,7 +59,8 @@ export class ExecutorRepository implements AsyncDisposable {
     if (known !== undefined) {
       // A successor keeps the size that its predecessor was given.
       const { coreThreads, maxThreads } = known.pool.stats();
-      options = { ...known.options, coreThreads, maxThreads };
+      options = { ...known.options, maxThreads };
+      if (options.coreThreads !== undefined) options.coreThreads = coreThreads;
     }
     const pool = new ThreadPool(options);
     this.pools.set(key, { pool, options });

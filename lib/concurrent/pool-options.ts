@@ -36,6 +36,8 @@ export interface ThreadPoolOptions {
 /** `ThreadPoolOptions`, checked and with their defaults. */
 export interface PoolConfig extends Required<Omit<ThreadPoolOptions, 'resourceLimits'>> {
   module: string;
+  /** Whether the pool starts every thread before it lets a task wait. */
+  growsFirst: boolean;
   resourceLimits: ResourceLimits | undefined;
 }
 
@@ -62,11 +64,14 @@ export function resolvePoolOptions(options: ThreadPoolOptions): PoolConfig {
   checkInteger('maxThreads', maxThreads, Math.max(coreThreads, 1), MAX_THREADS);
   const expires = checkOneOf('type', type, ['fixed', 'cached', 'limited', 'eager']) !== 'limited';
   checkNumber('keepAlive', keepAlive);
+  // Waiting for the default queue to fill would leave every core but one unused.
+  const isUnsized = options.coreThreads === undefined && options.queueCapacity === undefined;
   return {
     module: checkModule('module', options.module),
     type,
     coreThreads: type === 'fixed' ? maxThreads : coreThreads,
     maxThreads,
+    growsFirst: type === 'eager' || isUnsized,
     queueCapacity: checkInteger('queueCapacity', queueCapacity, 0, Infinity),
     keepAlive: expires ? keepAlive : Infinity,
     name: checkString('name', name),

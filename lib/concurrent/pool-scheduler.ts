@@ -103,8 +103,8 @@ export class PoolScheduler implements PoolThreadOwner {
 
   /** Threads that the pool starts before it lets a task wait. A queue needs at least one. */
   private get growthBeforeQueue(): number {
-    const { type, coreThreads, maxThreads } = this.config;
-    return type === 'eager' ? maxThreads : Math.max(coreThreads, 1);
+    const { growsFirst, coreThreads, maxThreads } = this.config;
+    return growsFirst ? maxThreads : Math.max(coreThreads, 1);
   }
 
   private spawn(delay: number): PoolThread {

@@ -54,6 +54,15 @@ describe('policies', () => {
     expect(pool.stats()).toMatchObject({ active: 0, queued: 0, completed: 5, largestThreads: 3 });
   });
 
+  test.each(['cached', 'limited'] as const)('%s, unsized, uses every thread', async (type) => {
+    const pool = newPool({ type, maxThreads: 2 });
+    const gate = newGate();
+    const tasks = range(3).map(() => pool.submit('block', [gate.words]));
+    expect(pool.stats()).toMatchObject({ threads: 2, queued: 1 });
+    gate.open();
+    await Promise.all(tasks);
+  });
+
   test('direct hand-off takes a task only if a thread is free, and starts again from none', async () => {
     const pool = newPool({ type: 'cached', queueCapacity: 0, keepAlive: 0 });
     const { buffer } = new Uint8Array(8);
