@@ -104,24 +104,31 @@ onEpoll('an orphaned registration', () => {
       const { setTimeout: pause } = require('node:timers/promises');
       const warnings = [];
       process.removeAllListeners('warning').on('warning', (warning) => warnings.push(warning.code));
-      const loop = new nio.NioEventLoop({ driver: '${driver}' });
+      const hogs = [];
+      let isHogging = false;
+      // After every turn, since one of Node's other threads may just have closed a file.
+      function hog() {
+        try { while (isHogging) hogs.push(fs.openSync('/dev/null', 'r')); } catch {}
+        return 'select';
+      }
+      const loop = new nio.NioEventLoop({ driver: '${driver}', selectStrategy: hog });
       const server = net.createServer({ pauseOnConnect: true }).listen(0, '127.0.0.1');
       await once(server, 'listening');
       const far = net.connect(server.address().port, '127.0.0.1').end('!');
       const [near] = await once(server, 'connection');
       const stdio = ['ignore', 'ignore', 'ignore', near._handle.fd];
-      const child = require('node:child_process').spawn('sleep', ['600'], { stdio });
+      const child = require('node:child_process').spawn('sleep', ['60'], { stdio });
       const key = loop.register(near._handle.fd, nio.OP_READ, { channelReady() {} });
       near.destroy();
       key.cancel();
-      const hogs = [];
-      try { for (;;) hogs.push(fs.openSync('/dev/null', 'r')); } catch {}
+      isHogging = true;
 
-      while (warnings.length === 0) await pause(1);
+      while (warnings.length + loop.stats().selectorRebuilds === 0) await pause(1);
       const [before, start] = [loop.stats().iterations, performance.now()];
       await pause(150);
       const turnsPerMs = (loop.stats().iterations - before) / (performance.now() - start);
       const rebuildsWhileFull = loop.stats().selectorRebuilds;
+      isHogging = false;
       hogs.forEach((fd) => fs.closeSync(fd));
       while (loop.stats().selectorRebuilds === 0) await pause(1);
       console.log(JSON.stringify({ warnings, rests: turnsPerMs < 2, rebuildsWhileFull }));
