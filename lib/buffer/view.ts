@@ -4,6 +4,13 @@ type ViewConstructor = new (memory: ArrayBufferLike, offset: number, length: num
 // and the `.buffer` look-up of `subarray`, which together cost more than the view itself.
 const species = (Buffer as unknown as { [Symbol.species]?: ViewConstructor })[Symbol.species];
 
+// V8 looks a Buffer's methods up anew on every call, so hot paths hold them.
+const TYPED_ARRAY = Object.getPrototypeOf(Uint8Array.prototype) as object;
+const set = Reflect.get(TYPED_ARRAY, 'set') as Uint8Array['set'];
+const { get: kindOf } = Object.getOwnPropertyDescriptor(TYPED_ARRAY, Symbol.toStringTag) as {
+  get: (this: unknown) => string | undefined;
+};
+
 /** A Buffer over `length` bytes of `memory`, without a copy. Hot paths cache `memory`. */
 export const view: (memory: ArrayBufferLike, offset: number, length: number) => Buffer =
   species === undefined
@@ -13,9 +20,12 @@ export const view: (memory: ArrayBufferLike, offset: number, length: number) => 
 /** Whether `message` is a Buffer or any other Uint8Array, of any realm. */
 export function isBytes(message: unknown): message is Uint8Array {
   // A Proxy passes `instanceof`, and the addon would throw in the middle of a batch.
-  return (
-    ArrayBuffer.isView(message) && (message as Uint8Array)[Symbol.toStringTag] === 'Uint8Array'
-  );
+  return kindOf.call(message) === 'Uint8Array';
+}
+
+/** `target.set(source, offset)`. */
+export function setBytes(target: Uint8Array, source: Uint8Array, offset: number): void {
+  set.call(target, source, offset);
 }
 
 /** The same bytes as a Buffer, without a copy. */

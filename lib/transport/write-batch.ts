@@ -1,3 +1,4 @@
+import { setBytes } from '../buffer/view.js';
 import type { NioEventLoop } from '../loop/nio-event-loop.js';
 import { now } from '../util/clock.js';
 import { Queue } from '../util/queue.js';
@@ -66,7 +67,7 @@ export class WriteBatch {
 
   /** Copies bytes to the place that `reserve` gave, and returns their end. */
   stage(bytes: Uint8Array): number {
-    this.staging.set(bytes, this.staged);
+    setBytes(this.staging, bytes, this.staged);
     return (this.staged += bytes.length);
   }
 
