@@ -1,5 +1,6 @@
 import { markAsUntransferable } from 'node:worker_threads';
-import { view } from './view.js';
+import { freshMemory } from './fresh-memory.js';
+import { setBytes, view } from './view.js';
 
 const padded = (length: number): number => (length + 7) & ~7;
 
@@ -31,7 +32,7 @@ class Slab {
   }
 
   private renew(): void {
-    this.memory = Buffer.allocUnsafeSlow(this.size).buffer;
+    this.memory = freshMemory(this.size).buffer;
     // Transferring one slice would take its neighbours' memory along.
     markAsUntransferable(this.memory);
     this.words = undefined;
@@ -50,14 +51,14 @@ export const SHORT_COPY = 128;
 
 /** A Buffer of `length` uninitialised bytes, the caller's to keep. Small ones share a slab. */
 export function allocate(length: number): Buffer {
-  if (length > LARGEST_MEDIUM) return Buffer.allocUnsafeSlow(length);
+  if (length > LARGEST_MEDIUM) return freshMemory(length);
   return (length > LARGEST_SMALL ? medium : small).cut(length);
 }
 
 /** A copy of `bytes`, the caller's to keep. */
 export function copyOf(bytes: Uint8Array): Buffer {
   const copy = allocate(bytes.length);
-  copy.set(bytes);
+  setBytes(copy, bytes, 0);
   return copy;
 }
 

@@ -1,4 +1,5 @@
 import { lend } from '../buffer/borrowed.js';
+import { freshMemory } from '../buffer/fresh-memory.js';
 import { copyOf, copyOfShort, SHORT_COPY } from '../buffer/slab.js';
 import { view } from '../buffer/view.js';
 import { Queue } from '../util/queue.js';
@@ -84,7 +85,7 @@ export class ReadBatch {
       plan.begin(reader.fd);
       if (!reader.readsInBulk)
         plan.add(this.arena, slot * SLOT_STRIDE, slot * SLOT_STRIDE + READ_SIZE);
-      else plan.add((this.spares[slot] ??= Buffer.allocUnsafeSlow(READ_SIZE)), 0, READ_SIZE);
+      else plan.add((this.spares[slot] ??= freshMemory(READ_SIZE)), 0, READ_SIZE);
     }
     if (plan.count > 0) plan.receive();
   }
