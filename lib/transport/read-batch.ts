@@ -9,9 +9,9 @@ import type { WriteBatch } from './write-batch.js';
 /** The most that one read takes. */
 export const READ_SIZE = 64 * 1024;
 /** Sockets in one batch. More would push the first ones' bytes out of the cache. */
-export const BATCH_SIZE = 64;
+const BATCH_SIZE = 64;
 /** A little over `READ_SIZE`, so that the slots' first bytes do not compete for one cache set. */
-export const SLOT_STRIDE = READ_SIZE + 192;
+const SLOT_STRIDE = READ_SIZE + 192;
 /** One channel's budget in a turn. */
 const MAX_READS = 16;
 /** From this size an owned read keeps the buffer that it landed in, which is at least half full. */

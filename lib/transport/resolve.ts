@@ -5,7 +5,7 @@ import { invalidType } from '../util/checks.js';
 import { numericAddress } from './address-slot.js';
 
 /** The address as it stands, if it needs no look-up. */
-export function literalAddress(address: Address): SocketAddress | undefined {
+function literalAddress(address: Address): SocketAddress | undefined {
   if ('path' in address) return { family: 'Unix', host: '', port: 0, path: address.path };
   return address.host === undefined ? undefined : numericAddress(address.host, address.port);
 }

@@ -1,7 +1,7 @@
 import { addon } from '../native/addon.js';
 
 /** IOV_MAX, on both systems. */
-export const MAX_PIECES = 1024;
+const MAX_PIECES = 1024;
 /** What one `io_uring_enter` takes. */
 export const MAX_TRANSFERS = 256;
 
