@@ -40,9 +40,9 @@
         ["OS=='linux'", {
           "sources": ["native/selector_epoll.cc"],
           # A thread that has slept predicts no branch, so each call saved counts.
-          "cflags_cc": ["-flto", "-fno-plt"],
+          "cflags_cc": ["-fno-plt"],
           # Node unloads an addon with the last thread that used it; the registries must stay.
-          "ldflags": ["-flto", "-Wl,-z,nodelete"],
+          "ldflags": ["-Wl,-z,nodelete"],
         }],
         ["OS=='mac'", {"sources": ["native/selector_kqueue.cc"]}],
       ],
