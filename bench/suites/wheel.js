@@ -6,15 +6,15 @@ const contenders = (program, ...args) =>
 
 const replacing = (name, delays, atLeast) => ({
   name: `wheel-${name}`,
-  title: `cancel the oldest of a million timeouts and add another, ${delays}`,
+  title: `replace the oldest of a million timeouts, ${delays}`,
   method: reportedFigure('ns of CPU per timeout'),
   contenders: contenders('replace', name),
   targets: [{ peer: 'setTimeout', atLeast }],
 });
 
 module.exports = [
-  replacing('one', 'all with one delay', 3),
-  replacing('mixed', 'with delays from 1 to 11 minutes', 10),
+  replacing('one', 'one delay', 3),
+  replacing('mixed', '1 to 11 minutes', 10),
   {
     name: 'wheel-memory',
     title: 'a million timeouts of ten days',
