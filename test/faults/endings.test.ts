@@ -24,6 +24,7 @@ import {
   until,
 } from '../support';
 
+// macOS has no `userTimeout`.
 const onLinux = process.platform === 'linux' ? test : test.skip;
 
 /** A channel that has finished a write, of which its kernel still holds most. */

@@ -80,6 +80,7 @@ describeVariants((variant) => {
   });
 });
 
+// Where the kernel refuses io_uring, there is no ring to fail.
 (HAS_RING ? describe : describe.skip).each(DRIVERS)('$driver, when io_uring', ({ driver }) => {
   test.each(['EPERM', 'ENOSYS', 'ENOMEM'] as const)('cannot be set up: %s', async (outcome) => {
     const [setup] = inject(1, { site: 'ringSetup', outcome });
